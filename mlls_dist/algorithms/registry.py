@@ -1,0 +1,83 @@
+"""Finds an algorithm by its built-in name, by an entry point or as `module:Class`."""
+
+import hashlib
+import inspect
+from collections.abc import Mapping
+from functools import cache, reduce
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from mlls_dist.algorithms.base import Search
+from mlls_dist.errors import InputError, listed, suggestion
+from mlls_dist.problem.instance import Instance
+
+ENTRY_POINT_GROUP = "mlls_dist.algorithms"
+DEFAULT_ALGORITHM = "ivnd"
+BUILT_IN = {
+    "lfl": "mlls_dist.algorithms.lfl:LotForLot",
+    "sww": "mlls_dist.algorithms.sww:SequentialWagnerWhitin",
+    "ivnd": "mlls_dist.algorithms.ivnd:Ivnd",
+}
+
+SearchClass = type[Search[Any]]
+
+
+def registered() -> Mapping[str, str]:
+    """Every known name, with its `module:Class`. A package cannot take a built-in name."""
+    from importlib.metadata import entry_points
+
+    plugged_in = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+    return BUILT_IN | {name: target for name, target in plugged_in.items() if name not in BUILT_IN}
+
+
+def target_of(name: str) -> str:
+    if name in BUILT_IN or ":" in name:
+        return BUILT_IN.get(name, name)
+    names = registered()
+    if name not in names:
+        raise InputError(f"unknown algorithm {name!r}; {suggestion(name, names)} (your own is named module:Class)")
+    return names[name]
+
+
+@cache
+def load(target: str) -> SearchClass:
+    module, _, attribute = target.partition(":")
+    try:
+        found: object = reduce(getattr, attribute.split("."), import_module(module))
+    except Exception as error:
+        missing = isinstance(error, ModuleNotFoundError) and error.name == module.partition(".")[0]
+        advice = "; put the module beside the spec or in the current folder, or install it" if missing else ""
+        raise InputError(f"cannot load the algorithm {target!r}: {type(error).__name__}: {error}{advice}") from None
+    if not (isinstance(found, type) and issubclass(found, Search)):
+        raise InputError(f"{target!r} is not an algorithm; derive it from mlls_dist.Search")
+    return found
+
+
+def is_built_in(target: str) -> bool:
+    return target in BUILT_IN.values()
+
+
+@cache
+def revision_of(target: str) -> str:
+    """A user's algorithm also counts as revised whenever a file that defines it, or a base class of it, changes."""
+    search = load(target)
+    if is_built_in(target):
+        return str(search.revision)
+    digest = hashlib.sha256()
+    for base in search.__mro__:
+        if base.__module__.startswith("mlls_dist."):
+            digest.update(str(getattr(base, "revision", "")).encode())
+        elif (file := getattr(inspect.getmodule(base), "__file__", None)) and issubclass(base, Search):
+            digest.update(Path(file).read_bytes().replace(b"\r\n", b"\n") if Path(file).is_file() else b"")
+    return f"{search.revision}+{digest.hexdigest()[:10]}"
+
+
+def check_supported(name: str, search: SearchClass, instance: Instance) -> None:
+    if refused := sorted(search.unsupported & instance.features):
+        limited = [resource.id for resource in instance.resources if resource.is_limited]
+        detail = f" (resources: {listed(limited)})" if "capacity" in refused else ""
+        raise InputError(
+            f"{name} cannot honour {' and '.join(refused)}, which the instance {instance.name!r} has{detail}; "
+            "choose a method that can, or take that out of the instance"
+        )

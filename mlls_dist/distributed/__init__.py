@@ -1,0 +1,1 @@
+"""Ray's start-up, the worker actor and the coordinator."""

@@ -1,0 +1,137 @@
+"""The native JSON instance."""
+
+import json
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator
+
+from mlls_dist.errors import InputError
+from mlls_dist.formats.text import parse_json
+from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
+from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.schema import Schema
+
+FORMAT = "mlls-instance/1"
+
+
+def _numbers(value: object) -> object:
+    for t, number in enumerate(value if isinstance(value, list) else [value]):
+        if type(number) not in (int, float):
+            period = f" in period {t + 1}" if isinstance(value, list) else ""
+            raise ValueError(f"{json.dumps(number):.40}{period} is not a number; give one number, or one a period")
+    return value
+
+
+def _capacity(value: object) -> object:
+    if isinstance(value, list):
+        return _numbers([math.inf if number is None else number for number in value])
+    return _numbers(math.inf if value is None else value)
+
+
+_Series = Annotated[float | list[float], PlainValidator(_numbers)]
+_Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+_Whole = Annotated[int, BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v)]
+
+
+class _Item(Schema):
+    id: _Id
+    setup_cost: _Series = 0
+    holding_cost: _Series = 0
+    unit_cost: _Series = 0
+    demand: _Series = 0
+    lead_time: _Whole = 0
+    initial_stock: float = 0
+
+
+class _Arc(Schema):
+    parent: _Id
+    component: _Id
+    quantity: float = 1
+
+
+class _Usage(Schema):
+    item: _Id
+    unit_time: float = 0
+    setup_time: float = 0
+
+
+class _Resource(Schema):
+    id: _Id
+    capacity: Annotated[float | list[float], PlainValidator(_capacity)]
+    overtime_cost: float | None = None
+    usage: list[_Usage] = []
+
+
+class _Document(Schema):
+    format: str = FORMAT
+    name: str | None = None
+    periods: _Whole
+    items: list[_Item]
+    bom: list[_Arc] = []
+    resources: list[_Resource] = []
+
+
+def parse_native(text: str, default_name: str) -> Instance:
+    data = parse_json(text)
+    if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+        raise InputError(f"the format is {data['format']!r:.40}, but this version reads {FORMAT!r}")
+    document = _Document.parse(data)
+    return build_instance(
+        document.name or default_name,
+        document.periods,
+        [Item(**vars(item)) for item in document.items],
+        [Arc(**vars(arc)) for arc in document.bom],
+        [
+            ResourceRecord(r.id, r.capacity, r.overtime_cost, [Usage(**vars(use)) for use in r.usage])
+            for r in document.resources
+        ],
+    )
+
+
+def format_native(instance: Instance) -> str:
+    """One line an item, arc or resource, which people can read and diff."""
+    ids = instance.items
+    items = []
+    for i, id_ in enumerate(ids):
+        fields = {
+            key: _compact(getattr(instance, key)[i], always_list=key == "demand")
+            for key in _Item.model_fields
+            if key != "id" and getattr(instance, key)[i].any()
+        }
+        items.append({"id": id_, **fields})
+    bom = [
+        {"parent": ids[parent], "component": ids[component], "quantity": _compact(quantity)}
+        for parent, component, quantity in zip(
+            instance.arc_parent, instance.arc_component, instance.arc_quantity, strict=True
+        )
+    ]
+    resources = [
+        {
+            "id": resource.id,
+            "capacity": _compact(resource.capacity),
+            "overtime_cost": resource.overtime_cost,
+            "usage": [
+                {"item": id_, "unit_time": _compact(unit), "setup_time": _compact(setup)}
+                for id_, unit, setup in zip(ids, resource.unit_time, resource.setup_time, strict=True)
+                if unit or setup
+            ],
+        }
+        for resource in instance.resources
+    ]
+
+    def rows(records: list[dict[str, Any]]) -> str:
+        lines = ",\n".join(f"    {json.dumps(record, ensure_ascii=False)}" for record in records)
+        return f"[\n{lines}\n  ]" if records else "[]"
+
+    return (
+        f'{{\n  "format": "{FORMAT}",\n  "name": {json.dumps(instance.name, ensure_ascii=False)},\n'
+        f'  "periods": {instance.periods},\n  "items": {rows(items)},\n  "bom": {rows(bom)},\n'
+        f'  "resources": {rows(resources)}\n}}\n'
+    )
+
+
+def _compact(values: Floats, always_list: bool = False) -> Any:
+    numbers = [None if x == math.inf else int(x) if x == int(x) else x for x in np.atleast_1d(values).tolist()]
+    return numbers if always_list or len(set(numbers)) > 1 else numbers[0]

@@ -1,0 +1,67 @@
+"""How kernels are compiled and where their machine code is kept."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent.parent
+_IMPORT = re.compile(r"^from (mlls_dist[\w.]*) import (\w+)?", re.MULTILINE)
+
+
+def kernel(function: F) -> F:
+    """Compile on first use and cache on disk. Without numba's runtime, a kernel cannot allocate or count references."""
+    return _cached(function, _nrt=False)
+
+
+def allocating_kernel(function: F) -> F:
+    """A kernel that may make arrays. Reference counting makes calls slower, so keep it out of hot loops."""
+    return _cached(function, _nrt=True)
+
+
+def inline(function: F) -> F:
+    """A kernel's helper, copied into its callers: passing tuples of arrays costs more than most helpers do."""
+    return cast(F, _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True))
+
+
+def _compile(function: F, **options: bool) -> Any:
+    return numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
+
+
+def _cached(function: F, **options: bool) -> F:
+    dispatcher = _compile(function, **options)
+    if not numba.config.DISABLE_JIT and (folder := _cache_folder(Path(function.__code__.co_filename))):
+        configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = configured
+    return cast(F, dispatcher)
+
+
+@cache
+def _cache_folder(source: Path) -> Path | None:
+    """A folder named after the module and all that it imports from us: numba misses edits to callees elsewhere."""
+    sources, unread = {}, [source]
+    while unread:
+        path = unread.pop()
+        if path not in sources and path.is_file():
+            sources[path] = path.read_text(encoding="utf-8")
+            for module, name in _IMPORT.findall(sources[path]):
+                stem = _ROOT.joinpath(*module.split("."))
+                unread += [stem.with_suffix(".py"), stem / f"{name}.py"]
+    digest = hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()[:16]
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mlls-dist"), "kernels", digest)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None  # a read-only home costs a compilation in each process, and nothing else
+    return folder if sources and os.access(folder, os.W_OK) else None

@@ -1,0 +1,1 @@
+"""Instances, the verifier and the generator, in plain NumPy."""

@@ -1,0 +1,43 @@
+"""Finds demand that no plan can meet, because lead times would need components before the first period."""
+
+import numpy as np
+
+from mlls_dist.errors import InputError
+from mlls_dist.problem.instance import STOCK_DUST, Floats, Instance
+
+MAX_REQUIREMENT = 1e100  # far beyond use, and far enough from overflow for any cost
+
+
+def check_demand_can_be_met(instance: Instance) -> None:
+    """Lot for lot makes everything as late as possible, so if that is too early, every plan is."""
+    lots = instance.demand.copy()
+    first_arc = np.searchsorted(instance.arc_parent, np.arange(len(lots) + 1))
+    for i, row in enumerate(lots):
+        if row.sum() > MAX_REQUIREMENT:
+            raise InputError(f"item {instance.items[i]!r}: the bom multiplies its requirement beyond any real number")
+        if stock := instance.initial_stock[i]:
+            shortfall = np.cumsum(row) - stock
+            row[:] = np.where(shortfall > STOCK_DUST * stock, np.minimum(row, shortfall), 0)
+        lead = instance.earliest[i]
+        if row[:lead].any():
+            raise InputError(_explain(instance, lots, i, int(np.argmax(row > 0))))
+        for arc in range(first_arc[i], first_arc[i + 1]):
+            lots[instance.arc_component[arc], : instance.periods - lead] += instance.arc_quantity[arc] * row[lead:]
+
+
+def _explain(instance: Instance, lots: Floats, item: int, period: int) -> str:
+    names = instance.items
+    late = f"{names[item]!r} has a lead time of {instance.lead_time[item]} and would need components before period 1"
+    chain = [f"{names[item]!r} in period {period + 1}"]
+    while not instance.demand[item, period]:
+        for parent in instance.arc_parent[instance.arc_component == item]:
+            due = period + instance.earliest[parent]
+            if due < instance.periods and lots[parent, due]:
+                item, period = parent, due
+                break
+        chain.append(f"{names[item]!r} in period {period + 1}")
+    cause = f"it needs {', which needs '.join(chain[-2::-1])}, but " if len(chain) > 1 else ""
+    return (
+        f"the demand for {chain[-1]} cannot be met: {cause}{late}; "
+        "add initial stock, shorten a lead time or move the demand later"
+    )

@@ -1,0 +1,59 @@
+"""The strict pydantic base of everything that users write, and its errors in their words."""
+
+from collections.abc import Mapping
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from mlls_dist.errors import InputError, suggestion
+
+MOST_PROBLEMS = 5
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, data: object) -> Self:
+        """Validate, or raise an InputError that names each faulty key."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            # A misspelt key also leaves the right one missing, and is the more useful of the two.
+            details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+            problems = [_describe(cls, data, detail) for detail in details[:MOST_PROBLEMS]]
+            raise InputError("\n  ".join(problems)) from None
+
+
+def _describe(model: type[BaseModel], data: Any, detail: ErrorDetails) -> str:
+    steps: list[str] = []
+    keys: Mapping[str, Any] = model.model_fields
+    for step in detail["loc"]:
+        if isinstance(step, int) and isinstance(data, list):
+            data = data[step]
+            name = data.get("id") if isinstance(data, dict) else None
+            steps[-1] += f" {name!r}" if isinstance(name, str) else f" #{step + 1}"
+        elif isinstance(data, dict) and (step in data or step == detail["loc"][-1]):
+            data = data.get(step)
+            steps.append(str(step))
+            if step in keys and (inner := _model_within(keys[str(step)].annotation)):
+                keys = inner.model_fields
+
+    if detail["type"] == "extra_forbidden":
+        key = steps.pop()
+        problem = f"unknown key {key!r}; {suggestion(key, keys)}"
+    elif detail["type"] == "missing":
+        problem = f"the key {steps.pop()!r} is missing"
+    elif detail["type"] == "value_error":
+        problem = str(detail["ctx"]["error"])
+    else:
+        expected = "should be a table of keys and values" if detail["type"] == "model_type" else detail["msg"]
+        problem = f"{expected.removeprefix('Input ')} (found {detail['input']!r:.60})"
+    return f"{', '.join(steps)}: {problem}" if steps else problem
+
+
+def _model_within(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_within, get_args(annotation))), None)

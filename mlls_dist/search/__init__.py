@@ -1,0 +1,1 @@
+"""Budgets, slices, traces, topologies and migration. Knows nothing of Ray."""

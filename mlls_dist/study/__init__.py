@@ -1,0 +1,1 @@
+"""The spec, its expansion into runs, and the Parquet store."""
