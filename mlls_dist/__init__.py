@@ -1,3 +1,52 @@
 """Multi-level lot sizing on a laptop or a Ray cluster. The names in `__all__` are the public interface."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mlls_dist.algorithms.base import Params, Search
+    from mlls_dist.analysis.results import load_results
+    from mlls_dist.api.solution import Solution
+    from mlls_dist.api.solve import solve
+    from mlls_dist.api.sweep import sweep
+    from mlls_dist.errors import InputError, RunError
+    from mlls_dist.formats.sources import read_instance
+    from mlls_dist.problem.instance import Instance
+
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Instance",
+    "Params",
+    "RunError",
+    "Search",
+    "Solution",
+    "load_results",
+    "read_instance",
+    "solve",
+    "sweep",
+]
+
+# Imported on first use, so that `--help` does not wait for numba, pandas and Ray.
+_HOMES = {
+    "InputError": "errors",
+    "Instance": "problem.instance",
+    "Params": "algorithms.base",
+    "RunError": "errors",
+    "Search": "algorithms.base",
+    "Solution": "api.solution",
+    "load_results": "analysis.results",
+    "read_instance": "formats.sources",
+    "solve": "api.solve",
+    "sweep": "api.sweep",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

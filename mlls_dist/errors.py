@@ -31,6 +31,10 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"choose from {listed(names, 30)}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def listed(names: Iterable[str], most: int = 5) -> str:
     every = list(names)
     return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")

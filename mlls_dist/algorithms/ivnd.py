@@ -91,9 +91,7 @@ class Ivnd(Search[IvndParams]):
 
 
 @kernel
-def _advance(
-    model: Model, state: State, patience: int, tries: int, k_max: int, units: int
-) -> tuple[int, float, bool]:
+def _advance(model: Model, state: State, patience: int, tries: int, k_max: int, units: int) -> tuple[int, float, bool]:
     """Figure 9, but a gain sends k back to 1, as in any VND: that, not the figure, gives the published costs."""
     now = state.progress[0]
     best_before = now["best_cost"]

@@ -2,9 +2,10 @@
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Mapping
 from functools import cache, reduce
-from importlib import import_module
+from importlib import import_module, invalidate_caches
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ BUILT_IN = {
     "lfl": "mlls_dist.algorithms.lfl:LotForLot",
     "sww": "mlls_dist.algorithms.sww:SequentialWagnerWhitin",
     "ivnd": "mlls_dist.algorithms.ivnd:Ivnd",
+    "ga": "mlls_dist.algorithms.ga:Ga",
+    "hga": "mlls_dist.algorithms.hga:Hga",
 }
 
 SearchClass = type[Search[Any]]
@@ -29,6 +32,14 @@ def registered() -> Mapping[str, str]:
 
     plugged_in = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
     return BUILT_IN | {name: target for name, target in plugged_in.items() if name not in BUILT_IN}
+
+
+def look_for_modules_in(*folders: Path) -> None:
+    """Last on the path, so that a stray `random.py` among a user's files shadows nothing."""
+    for folder in folders:
+        if (entry := str(folder.resolve())) not in sys.path:
+            sys.path.append(entry)
+    invalidate_caches()
 
 
 def target_of(name: str) -> str:

@@ -22,7 +22,9 @@ class _Rows:
     def take_numbered(self, number: int, what: str) -> list[str]:
         first, *rest = self.take(what)
         if first != str(number):
-            raise InputError(f"line {self.line}: expected {what}, in a row that starts with {number}, not {first!r:.20}")
+            raise InputError(
+                f"line {self.line}: expected {what}, in a row that starts with {number}, not {first!r:.20}"
+            )
         return rest
 
     def take_column(self, count: int, what: str) -> list[float]:

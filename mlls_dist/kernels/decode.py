@@ -119,9 +119,9 @@ def size_lots(model: Model, plan: Plan, item: int) -> float:
         at = np.uint64(periods - 1 - back)
         holding = model.holding_cost[item, at] * carried
         carried += required[at]
-        made = setups[at] & (carried > 0)
-        setups[at] = made
-        lots[at] = carried * made
-        cost += holding + (model.setup_cost[item, at] + model.unit_cost[item, at] * carried) * made
-        carried *= not made
+        is_open = float(np.int32(setups[at]))
+        lot = lots[at] = carried * is_open
+        carried *= 1 - is_open
+        made = setups[at] = lot > 0
+        cost += holding + model.unit_cost[item, at] * lot + model.setup_cost[item, at] * float(np.int32(made))
     return cost if in_time else np.inf

@@ -16,17 +16,19 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class Recipe(Schema):
-    items: int = Field(40, ge=1, le=100_000, description="number of items")
-    periods: int = Field(12, ge=1, description="number of periods")
-    levels: int | None = Field(None, ge=1, description="levels of the bom (8, or as many as the items allow)")
-    end_items: int = Field(1, ge=1, description="items with demand")
-    complexity: float = Field(0.0, ge=0, le=1, description="Kimms' index: 0 is a tree, 1 has every possible arc")
-    tbo_end: Positive = Field(2.0, description="time between orders of the item with the most components")
-    tbo_raw: Positive = Field(6.0, description="time between orders of bought items")
-    demand_mean: Positive = Field(50.0, description="mean of the normal demand, before it is cut off at 0")
-    demand_deviation: float = Field(25.0, ge=0, description="its standard deviation")
-    max_lead_time: int = Field(0, ge=0, le=1_000_000, description="lead times are drawn from 0 to this")
-    seed: int = Field(1, ge=0, description="the same recipe and seed give the same instance")
+    """`mlls-dist generate --help` explains the fields."""
+
+    items: int = Field(40, ge=1, le=100_000)
+    periods: int = Field(12, ge=1)
+    levels: int | None = Field(None, ge=1)
+    end_items: int = Field(1, ge=1)
+    complexity: float = Field(0.0, ge=0, le=1)
+    tbo_end: Positive = 2.0
+    tbo_raw: Positive = 6.0
+    demand_mean: Positive = 50.0
+    demand_deviation: float = Field(25.0, ge=0)
+    max_lead_time: int = Field(0, ge=0, le=1_000_000)
+    seed: int = Field(1, ge=0)
 
     @property
     def level_count(self) -> int:

@@ -23,6 +23,10 @@ class Verdict(NamedTuple):
     def cost(self) -> float:
         return self.setup_cost + self.holding_cost + self.unit_cost + self.overtime_cost
 
+    @property
+    def cost_by_kind(self) -> dict[str, float]:
+        return {kind: getattr(self, f"{kind}_cost") for kind in ("setup", "holding", "unit", "overtime")}
+
 
 def verify(instance: Instance, lots: Floats) -> Verdict:
     """`lots` is items x periods, in the order of `instance.items`."""

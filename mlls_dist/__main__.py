@@ -1,0 +1,3 @@
+from mlls_dist.cli import main
+
+main(prog_name="mlls-dist")

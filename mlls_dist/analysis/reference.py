@@ -1,0 +1,15 @@
+"""Best known costs of published instances, recognised by content. For reports only: no solver reads them."""
+
+import csv
+from functools import cache
+from pathlib import Path
+
+
+def best_known(fingerprint: str) -> float | None:
+    return _best_costs().get(fingerprint)
+
+
+@cache
+def _best_costs() -> dict[str, float]:
+    with Path(__file__).with_name("reference.csv").open(encoding="utf-8", newline="") as file:
+        return {row["fingerprint"]: float(row["best_cost"]) for row in csv.DictReader(file)}

@@ -1,0 +1,15 @@
+from pydantic import Field
+
+from mlls_dist.algorithms.base import MAX_COUNT
+from mlls_dist.problem.schema import Schema
+
+CHECKPOINT_SECONDS = 60.0
+
+
+class Options(Schema):
+    """The arguments of `solve` and `sweep` that no other schema checks."""
+
+    seed: int = Field(1, ge=0, le=MAX_COUNT)
+    workers: int | None = Field(None, ge=1, le=100_000)
+    address: str | None = Field(None, min_length=1)
+    checkpoint_every: float = Field(CHECKPOINT_SECONDS, gt=0)

@@ -1,0 +1,60 @@
+"""A sweep's progress on standard error: one bar on a terminal, a few plain lines anywhere else."""
+
+import sys
+import time
+from datetime import timedelta
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from mlls_dist.errors import counted
+
+FIRST_LINE_SECONDS = 10.0
+LONGEST_SILENCE = 600.0
+
+
+class SweepProgress:
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._bar: Progress | None = None
+        self._total = self._done_before = 0
+        self._began = self._next_line = time.monotonic()
+
+    def tell(self, message: str) -> None:
+        if self._bar:
+            self._bar.console.print(message, markup=False, highlight=False, emoji=False)
+        elif not self._quiet:
+            print(message, file=sys.stderr, flush=True)
+
+    def start(self, done: int, total: int) -> None:
+        self._total, self._done_before = total, done
+        self._next_line = time.monotonic() + FIRST_LINE_SECONDS
+        if not self._quiet and sys.stderr.isatty() and (console := Console(stderr=True)).is_interactive:
+            columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+            self._bar = Progress(*columns, console=console, transient=True, refresh_per_second=4)
+            self._bar.add_task("starting workers", total=total, completed=done)
+            self._bar.start()
+
+    def update(self, done: int, failed: int, workers: int) -> None:
+        now = time.monotonic()
+        if not workers and done == self._done_before:
+            self._began = now  # the estimate leaves start-up out
+        elif self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=done, description=self._line(done, failed, workers))
+        elif now >= self._next_line:
+            self.tell(self._line(done, failed, workers))
+            self._next_line = now + min(max(2 * (now - self._began), FIRST_LINE_SECONDS), LONGEST_SILENCE)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+    def _line(self, done: int, failed: int, workers: int) -> str:
+        parts = [f"{done:,} of {self._total:,} runs", counted(workers, "worker")]
+        if failed:
+            parts.append(f"{failed:,} failed")
+        if done > self._done_before:
+            left = (time.monotonic() - self._began) / (done - self._done_before) * (self._total - done)
+            parts.append(f"about {timedelta(seconds=round(left))} left")
+        return ", ".join(parts)

@@ -1,0 +1,27 @@
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """A verified plan. `solve --json` prints these fields."""
+
+    instance: str
+    algorithm: str
+    params: dict[str, Any]
+    seed: int
+    cost: float
+    lower_bound: float | None
+    best_known: float | None  # for a published instance
+    stop: str  # what ended the search
+    seconds: float
+    work: int
+    cost_by_kind: dict[str, float]
+    production: dict[str, list[float]] = field(repr=False)  # by item, the lot that arrives in each period
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the cost that a better plan could save at most: 0 if this one is proved optimal."""
+        if self.lower_bound is None:
+            return None
+        return (self.cost - self.lower_bound) / self.cost if self.cost else 0.0

@@ -1,0 +1,144 @@
+"""One run on one instance."""
+
+import os
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mlls_dist.algorithms import registry
+from mlls_dist.analysis.reference import best_known
+from mlls_dist.api.options import Options
+from mlls_dist.api.solution import Solution
+from mlls_dist.errors import RunError, located
+from mlls_dist.formats.sources import read_instance
+from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.verify import verify
+from mlls_dist.search.configuration import Budget, Configuration, Islands, Run, new_run
+from mlls_dist.search.interruption import deferred_interrupts
+from mlls_dist.search.local import run_here
+from mlls_dist.search.result import RunResult
+from mlls_dist.search.steering import Steering
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the best plan so far."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+
+
+def solve(
+    instance: Instance | str | os.PathLike[str],
+    algorithm: str = registry.DEFAULT_ALGORITHM,
+    params: Mapping[str, Any] | None = None,
+    *,
+    seed: int = 1,
+    time_limit: float | None = None,
+    max_work: int | None = None,
+    target_cost: float | None = None,
+    islands: int | Mapping[str, Any] = 1,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Solution:
+    """Find a plan. It is the one that repetition 0 of a sweep with the same settings finds.
+
+    `islands` is their number, or the keys of a spec's `islands` table. Raises InputError for bad input and RunError
+    if no plan results. On Ctrl-C, the KeyboardInterrupt has the best plan so far as `solution`, if there is one.
+    """
+    options = Options.parse({"seed": seed, "workers": workers, "address": address})
+    budget = Budget.parse({"max_work": max_work, "time_limit": time_limit, "target_cost": target_cost})
+    with located("islands"):
+        layout = Islands.parse(dict(islands) if isinstance(islands, Mapping) else {"count": islands})
+    if not isinstance(instance, Instance):
+        instance = read_instance(instance)
+    registry.look_for_modules_in(Path())
+    configuration = Configuration.resolve(algorithm, params or {}, budget, layout)
+    configuration.check_supports(instance)
+
+    run = new_run(instance.fingerprint, configuration, 0, seed)
+    if address is None and 1 in (layout.count, workers):
+        result = run_in_process(Steering(run), instance)
+    else:
+        result = _run_on_ray(run, instance, options)
+    if result.stop == "interrupted":
+        raise Interrupted(_solution(run, instance, result)) if result.status == "ok" else KeyboardInterrupt
+    if result.status != "ok":
+        raise RunError(f"{algorithm} on {instance.name}: {result.error}")
+    return _solution(run, instance, result)
+
+
+def run_in_process(steering: Steering, instance: Instance) -> RunResult:
+    with deferred_interrupts() as interruption, suppress(KeyboardInterrupt):
+        try:
+            return run_here(steering, instance, lambda _: not interruption.requested)
+        except Exception as error:
+            if not interruption.requested:  # else it is how the compiler passed on a KeyboardInterrupt
+                return RunResult.of_exception(steering.run.id, error)
+    return steering.result(instance)
+
+
+class _Outcome:
+    """A sink that keeps the one result. Checkpoints stay in the coordinator's memory."""
+
+    result: RunResult | None = None
+
+    def add(self, run: Run, result: RunResult) -> None:
+        self.result = result
+
+    def save_checkpoint(self, run_id: str, state: bytes) -> None:
+        pass
+
+    def has_checkpoint(self, run_id: str) -> bool:
+        return False
+
+    def load_checkpoint(self, run_id: str) -> None:
+        return None
+
+
+def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
+    from mlls_dist.distributed.coordinator import Coordinator
+    from mlls_dist.distributed.plugins import bundles_for
+    from mlls_dist.distributed.pool import open_pool
+
+    outcome = _Outcome()
+    leader = Steering(run)  # outlives a return to a checkpoint, so that Ctrl-C always gets the best plan seen
+    targets = [method.target for method in run.configuration.methods]
+    with (
+        open_pool(
+            targets, bundles_for(targets), options.address, options.workers, run.configuration.islands.count
+        ) as pool,
+        deferred_interrupts() as interruption,
+    ):
+        instances = {run.instance_id: instance}
+        coordinator = Coordinator(pool, instances, [run], 1, outcome, options.checkpoint_every, _tell)
+        while coordinator.unfinished and not interruption.requested:
+            coordinator.poll()
+            for long_run in coordinator.long_runs.values():
+                leader = min(long_run.steering, leader, key=lambda steering: steering.best)
+    return outcome.result or leader.result(instance)
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _solution(run: Run, instance: Instance, result: RunResult) -> Solution:
+    lots = result.plan.dense(instance.demand.shape)
+    verdict = verify(instance, lots)
+    method = run.configuration.methods[0]
+    return Solution(
+        instance=instance.name,
+        algorithm=method.name,
+        params=method.params,
+        seed=run.seed,
+        cost=verdict.cost,
+        lower_bound=result.lower_bound,
+        best_known=best_known(instance.fingerprint),
+        stop=str(result.stop),
+        seconds=result.seconds,
+        work=sum(result.island_work),
+        cost_by_kind=verdict.cost_by_kind,
+        production=dict(zip(instance.items, lots.tolist(), strict=True)),
+    )

@@ -1,0 +1,42 @@
+"""The `mlls-dist` command. Its modules import the library inside their functions, so that `--help` is instant."""
+
+import signal
+import threading
+from typing import Any
+
+import click
+
+from mlls_dist import __version__
+from mlls_dist.cli import algorithms, generate, init, replay, solve, status, sweep, verify
+from mlls_dist.errors import InputError, RunError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return super().invoke(ctx)
+        except (InputError, RunError) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="mlls-dist")
+def main() -> None:
+    """Multi-level lot sizing: when, and how much, to make of every item in a bill of materials.
+
+    \b
+    One plan:  mlls-dist solve example:weed-9x15
+    A study:   mlls-dist init study.toml && mlls-dist sweep study.toml --out results
+    """
+
+
+for module in (algorithms, generate, init, replay, solve, status, sweep, verify):
+    main.add_command(module.command)

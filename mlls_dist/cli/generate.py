@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import click
+
+from mlls_dist.cli.shared import write_file
+
+
+@click.command("generate")
+@click.option("--items", type=int, help="Number of items.  [default: 40]")
+@click.option("--periods", type=int, help="Number of periods.  [default: 12]")
+@click.option("--levels", type=int, help="Levels of the bill of materials.  [default: 8, if the items allow]")
+@click.option("--end-items", type=int, help="Items with demand.  [default: 1]")
+@click.option("--complexity", type=float, help="Kimms' index: 0 is a tree, 1 has every possible arc.  [default: 0]")
+@click.option("--tbo-end", type=float, help="Time between orders at the top.  [default: 2]")
+@click.option("--tbo-raw", type=float, help="Time between orders of bought items.  [default: 6]")
+@click.option("--demand-mean", type=float, help="Mean of the normal demand, which is cut off at 0.  [default: 50]")
+@click.option("--demand-deviation", type=float, help="Its standard deviation.  [default: 25]")
+@click.option("--max-lead-time", type=int, help="Lead times are drawn from 0 to this.  [default: 0]")
+@click.option("--seed", type=int, help="The same options and seed give the same instance.  [default: 1]")
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save here.  [default: print]")
+def command(out: Path | None, **settings: float | None) -> None:
+    """Make a random instance, as JSON.
+
+    Structure, costs and demand follow Jeunet and Jonard (2005), section 4.2.
+    """
+    from mlls_dist.formats.native import format_native
+    from mlls_dist.problem.generate import Recipe, generate
+
+    text = format_native(generate(Recipe.parse({key: value for key, value in settings.items() if value is not None})))
+    if out:
+        write_file(out, text)
+    else:
+        click.echo(text, nl=False)

@@ -1,0 +1,142 @@
+"""The coordinator's view of its workers: who is there, who is free, who has what, and who has gone quiet."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from mlls_dist.distributed.long_run import LongRun
+from mlls_dist.distributed.worker import Housekeeping
+from mlls_dist.errors import InputError, RunError
+from mlls_dist.problem.instance import Instance
+from mlls_dist.search.configuration import Run
+from mlls_dist.search.shard import Step
+
+GATHERING_SECONDS = 15.0
+MOST_FALSE_STARTS = 5
+
+
+class Lost(NamedTuple):
+    """Stands for the reply of a worker that is gone."""
+
+    reason: str
+    hung: bool = False
+
+
+class Pool(Protocol):
+    """Processes that each hold a `Worker` and take one call at a time."""
+
+    def size(self) -> int:
+        """How many workers there should be now."""
+
+    def start(self) -> int: ...
+    def prepare(self, worker: int) -> None: ...
+    def call(self, worker: int, method: str, *arguments: object) -> None: ...
+    def next_reply(self, timeout: float) -> tuple[int, Any] | None: ...
+    def seconds_paused(self, worker: int) -> float | None: ...
+    def kill(self, worker: int) -> None: ...
+    def share(self, instance: Instance) -> object: ...
+
+
+@dataclass
+class Call:
+    runs: Sequence[Run] = ()
+    long_run: LongRun | None = None
+    allowance: float = math.inf  # seconds after which the worker counts as hung
+    sent_at: float = field(default_factory=time.monotonic)
+
+
+@dataclass
+class Member:
+    call: Call | None = None
+    is_ready: bool = False
+    steps: deque[tuple[LongRun, Step]] = field(default_factory=deque)  # waiting for this worker
+    hosted: dict[LongRun, None] = field(default_factory=dict)
+    instances: set[str] = field(default_factory=set)
+    dropped: list[str] = field(default_factory=list)
+    seconds_paused: float = 0.0
+
+
+class Crew:
+    def __init__(self, pool: Pool, instances: Mapping[str, Instance], tell: Callable[[str], None]) -> None:
+        self.members: dict[int, Member] = {}
+        self.idle: dict[int, None] = {}
+        self._pool = pool
+        self._instances = instances
+        self._tell = tell
+        self._handles: dict[str, object] = {}
+        self._starting: set[int] = set()
+        self._false_starts = 0
+        self._hired_at = time.monotonic()
+        self._has_complained = False
+
+    @property
+    def ready_count(self) -> int:
+        return len(self.members) - len(self._starting)
+
+    @property
+    def is_gathering(self) -> bool:
+        """Workers are starting, and worth waiting for before islands are spread."""
+        return bool(self._starting) and time.monotonic() - self._hired_at < GATHERING_SECONDS
+
+    def hire(self) -> None:
+        while len(self.members) < self._pool.size():
+            worker = self._pool.start()
+            self.members[worker] = Member()
+            self._prepare(worker)
+            self._hired_at = time.monotonic()
+        is_stuck = not self.ready_count and time.monotonic() - self._hired_at > GATHERING_SECONDS
+        if is_stuck and not self._has_complained:
+            self._tell("Waiting for the cluster to have a free CPU.")
+        self._has_complained = is_stuck
+
+    def send(self, worker: int, call: Call, method: str, *arguments: object) -> None:
+        member = self.members[worker]
+        missing = {run.instance_id for run in call.runs} - member.instances
+        for key in missing - self._handles.keys():
+            self._handles[key] = self._pool.share(self._instances[key])
+        housekeeping = Housekeeping({key: self._handles[key] for key in missing}, member.dropped)
+        member.instances |= missing
+        member.call, member.dropped = call, []
+        self.idle.pop(worker, None)
+        self._pool.call(worker, method, housekeeping, *arguments)
+
+    def welcome(self, worker: int, complaint: str | None) -> None:
+        if complaint:
+            raise InputError(f"a node of the cluster cannot run this: {complaint}")
+        self.members[worker].is_ready = True
+        self._starting.remove(worker)
+        self._false_starts = 0
+
+    def remove(self, worker: int, lost: Lost) -> Member:
+        member = self.members.pop(worker)
+        self.idle.pop(worker, None)
+        self._starting.discard(worker)
+        self._pool.kill(worker)
+        self._false_starts += not member.is_ready
+        if self._false_starts > MOST_FALSE_STARTS * (len(self.members) + 1) and not self.ready_count:
+            raise RunError(f"workers keep dying as they start: {lost.reason}")
+        # Its node may be gone. Check the idle ones now, so that no run is blamed for their deaths.
+        for other in list(self.idle):
+            if not self.members[other].hosted:
+                self._prepare(other)
+        return member
+
+    def overdue(self) -> Iterable[int]:
+        """Workers far past a time limit, unless compiling explains it."""
+        for worker, member in list(self.members.items()):
+            if (call := member.call) and time.monotonic() - call.sent_at > call.allowance:
+                paused = self._pool.seconds_paused(worker)
+                if paused is None or paused - member.seconds_paused < 1:
+                    yield worker
+                else:
+                    call.allowance += paused - member.seconds_paused
+                    member.seconds_paused = paused
+
+    def _prepare(self, worker: int) -> None:
+        self.members[worker].is_ready = False
+        self.idle.pop(worker, None)
+        self._starting.add(worker)
+        self._pool.prepare(worker)

@@ -1,0 +1,104 @@
+"""A run that the coordinator steers step by step, because it is long or its islands live on several workers."""
+
+import hashlib
+import pickle
+import time
+from collections.abc import Sequence
+from typing import Self
+
+from mlls_dist.distributed.worker import STEP_SECONDS, StepReply
+from mlls_dist.search.configuration import Run
+from mlls_dist.search.shard import Step
+from mlls_dist.search.steering import Steering
+
+CHECKPOINT_FORMAT = "mlls-checkpoint/1"
+
+
+class LongRun:
+    """One attempt at a run. After a fault it is abandoned, and a new one starts from the last checkpoint."""
+
+    def __init__(self, steering: Steering, snapshots: dict[int, bytes] | None = None) -> None:
+        self.steering = steering
+        self.homes: dict[int, range] = {}  # the islands of each worker
+        self.checkpoint: bytes | None = None
+        self.is_abandoned = False
+        self.wants_snapshots = False  # in the step under way
+        self._snapshots = snapshots or {}
+        self._moving: set[int] = set()  # workers that have yet to receive their islands
+        self._checkpointed_at = time.monotonic()
+        self._awaited = 0
+        self._replies: list[StepReply] = []
+        self._step_seconds = 0.0
+        self._steering_seconds = 0.0
+
+    @classmethod
+    def resume(cls, run: Run, checkpoint: bytes | None) -> Self:
+        """From the checkpoint, or from the start if there is none or it is damaged: the result is the same."""
+        header, _, body = (checkpoint or b"").partition(b"\n")
+        if header != _header(body):
+            return cls(Steering(run))
+        long_run = cls(*pickle.loads(body))
+        long_run.checkpoint = checkpoint
+        return long_run
+
+    @property
+    def run(self) -> Run:
+        return self.steering.run
+
+    @property
+    def seconds_since_checkpoint(self) -> float:
+        return time.monotonic() - self._checkpointed_at
+
+    def settle(self, workers: Sequence[int], are_there: bool = False) -> None:
+        """Neighbours stay together, which also gives each worker the same mix of algorithms."""
+        count = self.run.configuration.islands.count
+        edges = [count * k // len(workers) for k in range(len(workers) + 1)]
+        self.homes = {worker: range(edges[k], edges[k + 1]) for k, worker in enumerate(workers)}
+        self._moving = set() if are_there else set(workers)
+
+    def begin_step(self, wants_snapshots: bool) -> dict[int, Step]:
+        """The step of each worker that has a part in it."""
+        began = time.perf_counter()
+        step = self.steering.next_step(STEP_SECONDS)
+        orders = {order.island: order for order in step.orders}
+        steps = {}
+        for worker, islands in self.homes.items():
+            own = [orders[island] for island in islands if island in orders]
+            if own or wants_snapshots or worker in self._moving:
+                steps[worker] = step._replace(orders=own)
+        self.wants_snapshots, self._awaited, self._replies, self._step_seconds = wants_snapshots, len(steps), [], 0.0
+        self._steering_seconds += time.perf_counter() - began
+        return steps
+
+    def arrivals_at(self, worker: int) -> dict[int, bytes] | None:
+        if worker not in self._moving:
+            return None
+        self._moving.remove(worker)
+        return {island: self._snapshots.pop(island) for island in self.homes[worker] if island in self._snapshots}
+
+    def collect(self, reply: StepReply, round_trip: float) -> bool:
+        """Returns whether that completes the step.
+
+        The run's clock takes the slowest worker's time, with messages and routing if there are islands to join up.
+        Waiting for a worker that is busy with another run is left out, as is compilation.
+        """
+        self._replies.append(reply)
+        seconds = round_trip - reply.seconds_paused if len(self.steering.work) > 1 else reply.reply.seconds
+        self._step_seconds = max(self._step_seconds, seconds)
+        if len(self._replies) < self._awaited:
+            return False
+        began = time.perf_counter()
+        self.steering.absorb([one.reply for one in self._replies], self._step_seconds + self._steering_seconds)
+        if self.wants_snapshots and not self.steering.stop:
+            self._snapshots = {island: state for one in self._replies for island, state in one.snapshots.items()}
+            body = pickle.dumps((self.steering, self._snapshots), protocol=5)
+            self.checkpoint = b"\n".join([_header(body), body])
+            self._checkpointed_at = time.monotonic()
+        else:
+            self._snapshots = {}
+        self._steering_seconds = time.perf_counter() - began
+        return True
+
+
+def _header(body: bytes) -> bytes:
+    return f"{CHECKPOINT_FORMAT} {hashlib.sha256(body).hexdigest()}".encode()

@@ -1,0 +1,90 @@
+"""One search with its work count and trace, advanced in slices short enough to keep a time limit."""
+
+import io
+import math
+import pickle
+from typing import Any, NamedTuple
+
+from mlls_dist.algorithms import registry
+from mlls_dist.problem.instance import Instance
+from mlls_dist.search import clock
+from mlls_dist.search.configuration import Run
+
+SLICE_SECONDS = 0.01
+MAX_GROWTH = 8
+
+
+class Improvement(NamedTuple):
+    island: int
+    work: int
+    seconds: float
+    cost: float
+    lower_bound: float  # nan where there is none
+
+
+class Island:
+    def __init__(self, run: Run, instance: Instance, index: int) -> None:
+        method = run.configuration.method_of(index)
+        with clock.paused():
+            search_class = registry.load(method.target)
+            params = search_class.Params.model_validate(method.params, strict=False)
+        self.search = search_class(instance, params, run.stream("island", index))
+        self.index = index
+        self.work = 0
+        target = run.configuration.budget.target_cost
+        self._target = -math.inf if target is None else target * (1 + 1e-9)
+        self._traced: tuple[float, float | None] = (math.inf, None)
+        self._last_units = 1
+        self._unit_seconds = math.inf
+
+    @property
+    def on_target(self) -> bool:
+        return self.search.cost <= self._target
+
+    def advance(self, until: int, deadline: float, origin: float, trace: list[Improvement]) -> None:
+        """Work until the count is `until` or the clock shows `deadline`. Trace times count from `origin`."""
+        now = clock.now()
+        self._trace(now - origin, trace)  # a migrant may have improved the plan
+        while self.work < until and not (self.search.finished or self.on_target):
+            if now >= deadline and self.work:  # however short the limit, there is a first plan
+                return
+            affordable = int(min(SLICE_SECONDS, deadline - now) / self._unit_seconds)
+            units = max(1, min(affordable, until - self.work, MAX_GROWTH * self._last_units))
+            done = self.search.advance(units)
+            if not (isinstance(done, int) and 0 <= done <= units):
+                raise ValueError(f"advance({units}) must return the units done, from 0 to {units}, not {done!r}")
+            self.work += done
+            before, now = now, clock.now()
+            if done:
+                self._unit_seconds = max(now - before, 1e-9) / done
+                self._last_units = max(done, self._last_units)
+            self._trace(now - origin, trace)
+
+    def _trace(self, seconds: float, trace: list[Improvement]) -> None:
+        cost, bound = state = self.search.cost, self.search.lower_bound
+        if state != self._traced:
+            if math.isnan(cost):
+                raise ValueError("the algorithm's cost is NaN")
+            self._traced = state
+            trace.append(Improvement(self.index, self.work, seconds, cost, math.nan if bound is None else bound))
+
+
+def snapshot(island: Island) -> bytes:
+    """The island without its instance, which whoever restores it already has."""
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, value: object) -> str | None:
+            return "instance" if value is island.search.instance else None
+
+    buffer = io.BytesIO()
+    Pickler(buffer, protocol=5).dump(island)
+    return buffer.getvalue()
+
+
+def restore(state: bytes, instance: Instance) -> Island:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, _: Any) -> Instance:
+            return instance
+
+    island: Island = Unpickler(io.BytesIO(state)).load()
+    return island

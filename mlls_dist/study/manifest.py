@@ -1,0 +1,52 @@
+"""What a store says about the study in it, and about the machines and versions that ran it."""
+
+import os
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from mlls_dist import __version__
+from mlls_dist.study.store import FORMAT
+from mlls_dist.study.study import Study
+from mlls_dist.study.variants import settings_of
+
+PACKAGES = ("ray", "numpy", "numba", "pandas", "pyarrow", "highspy")
+
+
+def manifest_of(study: Study, environments: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "spec": study.spec_text,
+        "repetitions": study.repetitions,
+        "seed": study.seed,
+        "instances": [
+            {"id": key, "name": study.instance_names[key], "items": len(one.items), "periods": one.periods}
+            for key, one in study.instances.items()
+        ],
+        "configurations": [
+            {"id": configuration.id, "label": label, "settings": settings_of(configuration)}
+            for label, configuration in study.variants
+        ],
+        "environments": list(environments),
+    }
+
+
+def this_environment() -> dict[str, Any]:
+    versions = {"mlls-dist": __version__, "python": platform.python_version()}
+    return {
+        "versions": versions | {package: version(package) for package in PACKAGES},
+        "hardware": {
+            "system": platform.platform(),
+            "processor": _processor(),
+            "cores": os.cpu_count(),
+            "memory_gb": round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30),
+        },
+    }
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())

@@ -1,0 +1,56 @@
+"""The spec as users write it."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from mlls_dist.algorithms.base import MAX_COUNT
+from mlls_dist.errors import InputError
+from mlls_dist.formats.text import read_text
+from mlls_dist.problem.schema import Schema
+from mlls_dist.search.configuration import Budget, Islands
+
+
+def _instance_entry(entry: object) -> object:
+    is_recipe = isinstance(entry, dict) and list(entry) == ["generate"] and isinstance(entry["generate"], dict)
+    if isinstance(entry, Path):
+        return str(entry)
+    if not (is_recipe or isinstance(entry, str)):
+        raise ValueError(f"expected a name in quotes or {{ generate = {{ items = 40 }} }}, not {entry!r:.60}")
+    return entry
+
+
+def _blocks(blocks: object) -> object:
+    if isinstance(blocks, dict):
+        raise ValueError("write [[algorithm]], with double brackets")
+    return blocks
+
+
+class AlgorithmBlock(Schema):
+    name: str
+    label: str | None = Field(None, min_length=1)
+    params: dict[str, Any] = {}
+    grid: dict[str, Any] = {}
+    vary: dict[str, Any] = {}
+    islands: Islands = Islands()
+    budget: Budget = Budget()
+
+
+class Spec(Schema):
+    instances: list[Annotated[str | dict[str, Any], PlainValidator(_instance_entry)]] = Field(min_length=1)
+    repetitions: int = Field(1, ge=1)
+    seed: int = Field(1, ge=0, le=MAX_COUNT)
+    budget: Budget = Budget()
+    algorithm: Annotated[list[AlgorithmBlock], BeforeValidator(_blocks)] = Field(min_length=1)
+
+
+def read_spec(path: Path) -> tuple[Spec, str]:
+    """The spec and its text."""
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}; check quotes, brackets and commas there") from None
+    return Spec.parse(data), text

@@ -1,0 +1,114 @@
+"""A results folder, as its readers see it. Reading takes no lock and works during a sweep."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from mlls_dist.errors import InputError, located, suggestion
+from mlls_dist.formats.sources import read_instance_file
+from mlls_dist.formats.text import parse_json, read_text
+from mlls_dist.problem.instance import Instance
+from mlls_dist.study.tables import SCHEMAS
+
+FORMAT = "mlls-store/1"
+MANIFEST = "manifest.json"
+LOCK = ".lock"
+SPEC_COLUMNS = ("configuration_id", "instance_id", "repetition", "seed")
+_MANIFEST_KEYS = {"spec", "instances", "configurations", "repetitions", "seed", "environments"}
+
+
+class Store:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if not (self.folder / MANIFEST).is_file():
+            raise InputError(f"{self.folder}: this holds no results (no {MANIFEST}); name the --out folder of a sweep")
+        with located(self.folder / MANIFEST):
+            manifest = parse_json(read_text(self.folder / MANIFEST))
+            found = manifest.get("format") if isinstance(manifest, dict) else None
+            if not str(found).startswith("mlls-store/"):
+                raise InputError("this is not the manifest of a sweep; choose another folder")
+            if found != FORMAT:
+                raise InputError(f"the format is {found!r}, but this version reads {FORMAT!r}; upgrade mlls-dist")
+            if missing := _MANIFEST_KEYS - manifest.keys():
+                raise InputError(f"damaged: the key {min(missing)!r} is missing; restore the file from a copy")
+        self.manifest: dict[str, Any] = manifest
+
+    @property
+    def is_being_written(self) -> bool:
+        if not (self.folder / LOCK).exists():
+            return False
+        try:
+            with FileLock(self.folder / LOCK, timeout=0):
+                return False
+        except Timeout:
+            return True
+        except OSError:  # a read-only copy
+            return False
+
+    def parts(self, table: str) -> list[Path]:
+        """The parts of one name, across the tables, hold the same runs."""
+        if table not in SCHEMAS:
+            raise InputError(f"there is no table {table!r}; {suggestion(table, SCHEMAS)}")
+        return sorted((self.folder / table).glob("part-*.parquet"))
+
+    def scan(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        """Part by part, so that memory does not grow with the study."""
+        return (read_part(path, columns) for path in self.parts(table))
+
+    def read(self, table: str, columns: Sequence[str] | None = None) -> pa.Table:
+        parts = list(self.scan(table, columns))
+        return pa.concat_tables(parts) if parts else SCHEMAS[table].empty_table()
+
+    def find_run(self, prefix: str) -> tuple[dict[str, Any], str]:
+        """The row of the one run whose id starts like this, and the name of its parts."""
+        matches = [
+            (path, row)
+            for path in self.parts("runs")
+            for row, run_id in enumerate(read_part(path, ["run_id"])["run_id"].to_pylist())
+            if run_id.startswith(prefix)
+        ]
+        if len(matches) != 1:
+            raise InputError(
+                f"{self.folder}: {len(matches) or 'no'} run ids start with {prefix!r}; copy one from the runs table"
+            )
+        path, row = matches[0]
+        return read_part(path).slice(row, 1).to_pylist()[0], path.name
+
+    def instance(self, instance_id: str) -> Instance:
+        path = self.folder / "instances" / f"{instance_id}.json"
+        instance = read_instance_file(path)
+        if instance.fingerprint != instance_id:
+            raise InputError(f"{path}: this is no longer the instance that was run; restore the file")
+        return instance
+
+
+def in_spec(runs: pa.Table, manifest: dict[str, Any]) -> pa.ChunkedArray:
+    """Which of these runs the manifest's spec asks for. The others are left from earlier versions of it."""
+    conditions = [
+        pc.is_in(runs["configuration_id"], pa.array([one["id"] for one in manifest["configurations"]])),
+        pc.is_in(runs["instance_id"], pa.array([one["id"] for one in manifest["instances"]])),
+        pc.less(runs["repetition"], manifest["repetitions"]),
+        pc.equal(runs["seed"], manifest["seed"]),
+    ]
+    return reduce(pc.and_, conditions)
+
+
+def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path) as file:
+            table = file.read(columns, use_threads=False)
+        if missing := set(columns or ()) - set(table.column_names):
+            raise ValueError(f"no column {min(missing)!r}")
+        return table
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(
+            f"{path}: damaged ({error}); restore it, or delete runs/{path.name} and sweep again to redo its runs"
+        ) from None

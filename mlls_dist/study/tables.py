@@ -1,0 +1,115 @@
+"""The store's tables, and results turned into their rows."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from mlls_dist.search.configuration import Run
+from mlls_dist.search.result import MIGRATION, TRACE, RunResult
+from mlls_dist.study.study import Study
+
+# Dictionary-coded while in memory; Parquet and its readers see plain text.
+_REPEATED_TEXT = pa.dictionary(pa.int32(), pa.string())
+
+
+def _with_run_id(records: np.dtype[np.void]) -> pa.Schema:
+    fields = [(name, pa.from_numpy_dtype(records[name])) for name in records.names or ()]
+    return pa.schema([("run_id", _REPEATED_TEXT), *fields])
+
+
+# `runs` is last: it is written last, so a run that it lists has all of its other rows.
+SCHEMAS = {
+    "traces": _with_run_id(TRACE),
+    "migrations": _with_run_id(MIGRATION),
+    "plans": pa.schema(
+        [("run_id", _REPEATED_TEXT), ("item", _REPEATED_TEXT), ("period", pa.int32()), ("quantity", pa.float64())]
+    ),
+    "runs": pa.schema(
+        [
+            *[(name, pa.string()) for name in ("run_id", "instance", "algorithm", "label", "params")],
+            ("repetition", pa.int64()),
+            ("status", pa.string()),
+            ("cost", pa.float64()),
+            ("lower_bound", pa.float64()),
+            ("work", pa.int64()),
+            ("seconds", pa.float64()),
+            ("cpu_seconds", pa.float64()),
+            *[(name, pa.string()) for name in ("stop", "error", "budget", "islands", "island_work")],
+            ("epochs", pa.int64()),
+            ("seed", pa.int64()),
+            *[(name, pa.string()) for name in ("revision", "instance_id", "configuration_id")],
+        ]
+    ),
+}
+
+
+def to_tables(study: Study, labels: Mapping[str, str], done: Sequence[tuple[Run, RunResult]]) -> dict[str, pa.Table]:
+    """`labels` is by configuration id."""
+    results = [result for _, result in done]
+    run_ids = pa.array([result.run_id for result in results], pa.string())
+    return {
+        "traces": _records("traces", TRACE, run_ids, [result.trace for result in results]),
+        "migrations": _records("migrations", MIGRATION, run_ids, [result.migrations for result in results]),
+        "plans": _plans(study, run_ids, done),
+        "runs": pa.Table.from_pylist([_row(study, labels, *pair) for pair in done], SCHEMAS["runs"]),
+    }
+
+
+def _row(study: Study, labels: Mapping[str, str], run: Run, result: RunResult) -> dict[str, object]:
+    return {
+        **run.configuration.columns,
+        "run_id": run.id,
+        "instance": study.instance_names[run.instance_id],
+        "label": labels[run.configuration.id],
+        "repetition": run.repetition,
+        "status": result.status,
+        "cost": result.cost,
+        "lower_bound": result.lower_bound,
+        "work": sum(result.island_work),
+        "seconds": result.seconds,
+        "cpu_seconds": result.cpu_seconds,
+        "stop": result.stop,
+        "error": result.error,
+        "island_work": json.dumps(result.island_work),
+        "epochs": result.epochs,
+        "seed": run.seed,
+        "instance_id": run.instance_id,
+        "configuration_id": run.configuration.id,
+    }
+
+
+def _owners(chunks: Sequence[bytes], record_size: int) -> np.ndarray:
+    """For each record of the joined chunks, the chunk that it came from."""
+    return np.repeat(np.arange(len(chunks), dtype=np.int32), [len(chunk) // record_size for chunk in chunks])
+
+
+def _records(table: str, dtype: np.dtype[np.void], run_ids: pa.Array, chunks: Sequence[bytes]) -> pa.Table:
+    records = np.frombuffer(b"".join(chunks), dtype)
+    columns = [pa.array(np.ascontiguousarray(records[name]), from_pandas=True) for name in dtype.names or ()]
+    run_id = pa.DictionaryArray.from_arrays(_owners(chunks, dtype.itemsize), run_ids)
+    return pa.table([run_id, *columns], schema=SCHEMAS[table])
+
+
+def _plans(study: Study, run_ids: pa.Array, done: Sequence[tuple[Run, RunResult]]) -> pa.Table:
+    """One row a lot."""
+    names: dict[str, int] = {}
+    name_codes: list[int] = []
+    first_code = {}
+    for instance_id in {run.instance_id: None for run, _ in done}:
+        first_code[instance_id] = len(name_codes)
+        name_codes += [names.setdefault(item, len(names)) for item in study.instances[instance_id].items]
+
+    chunks = [result.plan.cells for _, result in done]
+    owner = _owners(chunks, 4)
+    periods = np.array([study.instances[run.instance_id].periods for run, _ in done], np.int32)
+    item, period = np.divmod(np.frombuffer(b"".join(chunks), np.int32), periods[owner])
+    item += np.array([first_code[run.instance_id] for run, _ in done], np.int32)[owner]
+    columns = [
+        pa.DictionaryArray.from_arrays(owner, run_ids),
+        pa.DictionaryArray.from_arrays(np.array(name_codes, np.int32)[item], pa.array(names, pa.string())),
+        period + 1,
+        np.frombuffer(b"".join(result.plan.quantities for _, result in done)),
+    ]
+    return pa.table(columns, schema=SCHEMAS["plans"])
