@@ -1,0 +1,162 @@
+"""The relaxation's state, and the jobs that move it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mlls_dist.algorithms.lagrangian.agenda import UNIT_EFFORT, Agenda
+from mlls_dist.algorithms.lagrangian.certificate import SHARE_FLOOR, Grid, Ledger, cheapest_routes, sum_shares
+from mlls_dist.algorithms.lagrangian.costs import FREE, MARGIN, OPEN, Singles, Supply, new_costs, update_costs
+from mlls_dist.algorithms.lagrangian.lanes import LANES
+from mlls_dist.algorithms.lagrangian.network import Layout, lay_out
+from mlls_dist.algorithms.lagrangian.stock import StockMarket
+from mlls_dist.algorithms.lagrangian.sweep import Cells, Network, Scratch, Tables, close_sweep, sweep, transfer
+from mlls_dist.kernels.model import model_of
+from mlls_dist.problem.instance import Floats, Instance
+
+# An item, a period, and OPEN or CLOSED.
+Fixing = tuple[int, int, int]
+
+USAGE_WEIGHT = 0.2
+# A band is widened when, sweep after sweep, this much of a commodity leaves it.
+TOLERATED_ESCAPE = 0.02
+
+
+class Relaxation:
+    """There are two sets of cells: the working one, and a saved one from which dives and branches start."""
+
+    def __init__(
+        self, instance: Instance, agenda: Agenda, supply: Supply, network: Network, layout: Layout, cell_limit: int
+    ) -> None:
+        model = model_of(instance)
+        self.instance, self.agenda, self.supply, self.network = instance, agenda, supply, network
+        self.cell_limit = cell_limit
+        self.grid = Grid(model, supply)
+        self.costs = new_costs(model)
+        self.tables = Tables(*(np.zeros(self.costs.make.shape, np.float32) for _ in Tables._fields))
+        self.mean_usage = np.zeros_like(self.tables.usage)
+        self.market: StockMarket | None = None
+        self.share_floor = SHARE_FLOOR
+        self.bound = 0.0  # under the current fixings, as of the last `certify`
+
+        self._saved = Cells(layout, *(np.zeros(0, np.float32) for _ in range(3)))
+        self._saved_usage, self._saved_prices = self.mean_usage.copy(), self.costs.stock_price.copy()
+        self._allocate(layout)
+        self._base = self._routes = 0.0
+        self._sweeps_watched = 0
+        # A sweep passes over each cell a few times, and once more for each of its node's arcs.
+        self._effort_per_cell = 0.75 + 0.25 * len(network.nodes.child) / len(network.nodes.item)
+
+    @property
+    def usage(self) -> Singles:
+        """How far each setup is open, items x periods."""
+        usage: Singles = np.where(self.costs.fixed == FREE, self.mean_usage[:, MARGIN:], self.costs.fixed == OPEN)
+        return usage
+
+    def open_market(self, lots: Floats) -> None:
+        self.market = StockMarket(model_of(self.instance), self.supply, lots)
+        self._saved_prices = self.market.opening_price
+
+    def save(self) -> None:
+        """Keep the working cells as the starting point. Only `restore` may follow."""
+        self._saved, self._saved_usage = self.cells, self.mean_usage.copy()
+        self._saved_prices = self.costs.stock_price.copy()
+
+    def restore(self, fixings: tuple[Fixing, ...] = ()) -> int:
+        if self.cells is self._saved:
+            self._allocate(self.cells.layout)
+        self.mean_usage[:], self.costs.stock_price[:] = self._saved_usage, self._saved_prices
+        self._load_from(self._saved)
+        return self.fix(fixings)
+
+    def fix(self, fixings: tuple[Fixing, ...]) -> int:
+        """Replace the fixings."""
+        self.costs.fixed[:] = FREE
+        for item, period, value in fixings:
+            self.costs.fixed[item, period] = value
+        self._forget_escapes()
+        effort = self._update_costs()
+        self.tables.setup[:] = self.costs.setup
+        return effort
+
+    def iterate(self) -> int:
+        self.agenda.next(self._end_iteration)
+        return self._visit(self._sweep)
+
+    def certify(self) -> int:
+        """Set `bound`."""
+        self._ledger.share_sum[:] = self._routes = 0.0
+        self.agenda.next(partial(self._visit, self._add_routes), self._end_certificate)
+        return self._visit(self._sum_shares)
+
+    def widen(self) -> bool:
+        """Widen the bands that commodities have been leaving, as far as memory allows. Says whether any were."""
+        leaking = self._scratch.escaped.sum(axis=1) > TOLERATED_ESCAPE * self._sweeps_watched
+        self._forget_escapes()
+        if not leaking.any():
+            return False
+        source, band = self.cells, self.cells.layout.band
+        wanted = band + leaking * (band // 4 + 2)
+        layout = lay_out(self.network.nodes, self.network.blocks, wanted, self.instance.periods)
+        if not source.layout.cells < layout.cells <= self.cell_limit:
+            return False
+        self._allocate(layout)
+        self._load_from(source)
+        return True
+
+    def _allocate(self, layout: Layout) -> None:
+        self.cells = Cells(layout, *(np.zeros(layout.cells, np.float32) for _ in range(3)))
+        block = int(np.diff(layout.block_start).max())
+        value, needed, row = (np.zeros(size, np.float32) for size in (block, block, self.network.width * LANES))
+        self._scratch = Scratch(value, needed, row, np.zeros((len(layout.band), LANES), np.float32))
+        self._ledger = Ledger(np.zeros_like(self.costs.make), np.zeros(block))
+
+    def _load_from(self, source: Cells) -> None:
+        self.agenda.next(partial(self._visit, partial(self._transfer, source)), partial(self._close, 0.0))
+
+    def _forget_escapes(self) -> None:
+        self._scratch.escaped[:] = self._sweeps_watched = 0
+
+    def _update_costs(self) -> int:
+        costs, tables = self.costs, self.tables
+        self._base = update_costs(model_of(self.instance), self.supply, costs)
+        tables.make[:], tables.carry[:], tables.unpaid[:] = costs.make, costs.carry, costs.unpaid
+        return 6 * costs.make.size
+
+    def _visit(self, work: Callable[[int, int], None], first: int = 0) -> int:
+        """Apply `work` to a unit's worth of blocks, and leave the rest on the agenda."""
+        starts = self.cells.layout.block_start
+        end = max(first + 1, int(starts.searchsorted(starts[first] + UNIT_EFFORT / self._effort_per_cell)) - 1)
+        work(first, end)
+        if end < len(starts) - 1:
+            self.agenda.next(partial(self._visit, work, end))
+        return int((starts[end] - starts[first]) * self._effort_per_cell)
+
+    def _sweep(self, first: int, end: int) -> None:
+        sweep(self.network, self.cells, self.tables, self._scratch, self.share_floor, first, end)
+
+    def _transfer(self, source: Cells, first: int, end: int) -> None:
+        transfer(self.network, source, self.cells, self.tables.share_sum, first, end)
+
+    def _sum_shares(self, first: int, end: int) -> None:
+        sum_shares(self.network, self.cells, self._ledger, first, end)
+
+    def _add_routes(self, first: int, end: int) -> None:
+        self._routes += cheapest_routes(self.network, self.cells, self.costs, self._ledger, first, end)
+
+    def _end_certificate(self) -> int:
+        self.bound = self.grid.round_up(self._base + self._routes)
+        return 0
+
+    def _end_iteration(self) -> int:
+        self._sweeps_watched += 1
+        effort = 0
+        if self.market:
+            self.market.adjust(model_of(self.instance), self.costs, self.tables.let_off)
+            effort = self._update_costs()
+        return effort + self._close(USAGE_WEIGHT)
+
+    def _close(self, weight: float) -> int:
+        close_sweep(self.tables, self.mean_usage, weight)
+        return self.mean_usage.size

@@ -1,0 +1,79 @@
+"""Prices for the initial stock of components, which commodities compete for."""
+
+import numpy as np
+
+from mlls_dist.algorithms.lagrangian.costs import MARGIN, Costs, Singles, Supply, new_costs, update_costs
+from mlls_dist.kernels.jit import kernel
+from mlls_dist.kernels.model import Model
+from mlls_dist.problem.instance import Floats
+
+STEP = 0.1
+
+
+class StockMarket:
+    def __init__(self, model: Model, supply: Supply, lots: Floats) -> None:
+        """`lots` is a plan, which shows when each stock runs out and how large lots are."""
+        items, periods = lots.shape
+        rows = np.arange(items)
+        self.stock = supply.stock
+        self.floor = _lowest_prices(model, supply)
+        self.drawn = supply.stock.copy()
+
+        # A unit of stock saves making one when the stock runs out, but must be held until then.
+        costs = new_costs(model)
+        update_costs(model, supply._replace(stock=np.zeros(items)), costs)
+        runs_out = np.where(lots.any(axis=1), (lots > 0).argmax(axis=1), periods - 1)
+        saved = np.nan_to_num(costs.free_price[rows, MARGIN + runs_out], posinf=0.0)
+        held = (model.holding_cost * (np.arange(periods) < runs_out[:, None])).sum(axis=1)
+        self.opening_price = np.where(lots.any(axis=1), np.maximum(saved - held, self.floor), self.floor)
+        self.opening_price[supply.stock == 0] = 0.0
+
+        lot = np.maximum(lots.sum(axis=1) / np.maximum((lots > 0).sum(axis=1), 1), supply.stock)
+        unit_cost = model.setup_cost.mean(axis=1) / np.where(lot > 0, lot, 1.0) + model.holding_cost.mean(axis=1)
+        self.step = STEP * (unit_cost + saved / periods) * (supply.stock > 0)
+
+    def adjust(self, model: Model, costs: Costs, let_off: Singles) -> None:
+        """Raise the price of a stock that is overdrawn, and lower that of one that is left over."""
+        drawn = np.zeros_like(self.stock)
+        _trace_to_stock(model, costs, let_off, drawn)
+        excess = (2 * drawn - self.drawn - self.stock) / np.where(self.stock > 0, self.stock, 1.0)
+        self.drawn = drawn
+        costs.stock_price[:] = np.fmax(costs.stock_price + self.step * np.clip(excess, -1, 1), self.floor)
+
+
+def _lowest_prices(model: Model, supply: Supply) -> Floats:
+    """Stock that nobody needs must still be held, so its price may be negative.
+
+    The bound leaves such surplus out, which is valid only while no item can reach the end of the horizon at a negative
+    price. Surplus may be built into parents that are cheaper to hold, so prices below those items are scaled back.
+    """
+    costs = new_costs(model)
+    update_costs(model, supply, costs)
+    ending_if_free = costs.free_price[:, -1] + model.holding_cost[:, -1]
+    costs.stock_price[:] = -model.holding_cost.sum(axis=1) * (supply.stock > 0)
+    update_costs(model, supply, costs)
+    ending = costs.free_price[:, -1] + model.holding_cost[:, -1]
+
+    # An ending price is concave in the stock prices, so it is not negative where the chord is not.
+    scale = np.ones(len(ending))
+    negative = ending < 0
+    scale[negative] = ending_if_free[negative] / (ending_if_free[negative] - ending[negative])
+    for item in range(len(scale)):
+        components = model.component[model.first_component[item] : model.first_component[item + 1]]
+        scale[components] = np.minimum(scale[components], scale[item])
+    lowest: Floats = scale * costs.stock_price
+    return lowest
+
+
+@kernel
+def _trace_to_stock(model: Model, costs: Costs, let_off: Singles, drawn: Floats) -> None:
+    """Follow the units that left their bands along the routes of the free prices."""
+    for item in range(len(drawn)):
+        units = 0.0
+        for at in range(let_off.shape[1] - 1, -1, -1):
+            units += let_off[item, at]
+            if units > 0 and costs.make[item, at] < costs.carry[item, at]:
+                for arc in range(model.first_component[item], model.first_component[item + 1]):
+                    let_off[model.component[arc], at - model.lead[item]] += model.component_quantity[arc] * units
+                units = 0.0
+        drawn[item] = units
