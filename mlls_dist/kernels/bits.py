@@ -24,15 +24,15 @@ else:
 
     @intrinsic
     def lowest_bit(_: Any, word: Any) -> Any:
-        """The place of the lowest set bit of a word that is not 0."""
-        return types.int64(types.int64), lambda context, builder, _, args: builder.cttz(args[0], _true(context))
+        """The place of the lowest set bit, or 64 if there is none."""
+        return types.int64(types.int64), lambda context, builder, _, args: builder.cttz(args[0], _false(context))
 
     @intrinsic
     def highest_bit(_: Any, word: Any) -> Any:
-        """The place of the highest set bit of a word that is not 0."""
+        """The place of the highest set bit, or -1 if there is none."""
 
         def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            return builder.xor(builder.ctlz(args[0], _true(context)), context.get_constant(types.int64, 63))
+            return builder.sub(context.get_constant(types.int64, 63), builder.ctlz(args[0], _false(context)))
 
         return types.int64(types.int64), generate
 
@@ -47,8 +47,8 @@ else:
         return types.uint64(types.int64), lambda context, builder, _, args: args[0]
 
 
-def _true(context: Any) -> Any:
-    return context.get_constant(types.boolean, True)
+def _false(context: Any) -> Any:
+    return context.get_constant(types.boolean, False)
 
 
 @inline
@@ -62,10 +62,10 @@ def previous_member(bits: Ints, start: int, at: int) -> int:
     """The largest member up to `at` of the set whose words begin at `bits[start]`, or -1."""
     word = at >> 6
     found = bits[unsigned(start + word)] & up_to(at & 63)
-    while found == 0 and word > 0:
+    while word > 0 and found == 0:  # in this order, one word means no branch to mispredict
         word -= 1
         found = bits[unsigned(start + word)]
-    return (word << 6) + highest_bit(found) if found else -1
+    return (word << 6) + highest_bit(found)
 
 
 @inline
@@ -73,7 +73,7 @@ def next_member(bits: Ints, start: int, words: int, at: int) -> int:
     """The smallest member above `at` of the set whose words begin at `bits[start]`, or 64 * words."""
     word = at >> 6
     found = bits[unsigned(start + word)] & ~up_to(at & 63)
-    while found == 0 and word + 1 < words:
+    while word + 1 < words and found == 0:
         word += 1
         found = bits[unsigned(start + word)]
-    return (word << 6) + lowest_bit(found) if found else words << 6
+    return (word << 6) + lowest_bit(found)

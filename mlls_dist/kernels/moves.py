@@ -38,7 +38,7 @@ class Moves(NamedTuple):
     # What the last move overwrote:
     old_amounts: Floats
     old_amounts_at: Ints
-    old_words: Ints  # setups and needs of each item in `reached`
+    old_words: Ints  # place, setups and needs of each word of the items in `reached`
     reached: Ints
     logged: Ints  # how many amounts, and how many items
 
@@ -58,9 +58,9 @@ def new_moves(model: Model) -> Moves:
         stale=ints(items * words),
         waiting=ints(words_for(items)),
         visit=ints(words),
-        old_amounts=np.zeros(2 * items * periods + 1),
-        old_amounts_at=ints(2 * items * periods + 1),
-        old_words=ints(2 * items * words),
+        old_amounts=np.zeros(2 * items * periods),
+        old_amounts_at=ints(2 * items * periods),
+        old_words=ints(3 * items * words),
         reached=ints(items),
         logged=ints(2),
     )
@@ -116,14 +116,9 @@ def apply_flips(model: Model, moves: Moves, item: int) -> float:
 def undo(moves: Moves) -> None:
     for entry in range(moves.logged[0]):
         moves.amounts[unsigned(moves.old_amounts_at[entry])] = moves.old_amounts[entry]
-    words = len(moves.flips)
-    for entry in range(moves.logged[1]):
-        start = moves.reached[entry] * words
-        word = 0
-        while word < words:
-            moves.setups[unsigned(start + word)] = moves.old_words[unsigned(2 * (entry * words + word))]
-            moves.needs[unsigned(start + word)] = moves.old_words[unsigned(2 * (entry * words + word) + 1)]
-            word += 1
+    for entry in range(moves.logged[1] * len(moves.flips)):
+        at = unsigned(moves.old_words[3 * entry])
+        moves.setups[at], moves.needs[at] = moves.old_words[3 * entry + 1], moves.old_words[3 * entry + 2]
 
 
 @inline
@@ -135,13 +130,16 @@ def _propagate(model: Model, moves: Moves, item: int, words: int) -> float:
     while True:
         moves.reached[unsigned(reached)] = item
         for word in range(words):
-            moves.old_words[unsigned(2 * (reached * words + word))] = moves.setups[unsigned(item * words + word)]
-            moves.old_words[unsigned(2 * (reached * words + word) + 1)] = moves.needs[unsigned(item * words + word)]
+            entry, at = 3 * (reached * words + word), item * words + word
+            moves.old_words[unsigned(entry)] = at
+            moves.old_words[unsigned(entry + 1)] = moves.setups[unsigned(at)]
+            moves.old_words[unsigned(entry + 2)] = moves.needs[unsigned(at)]
         reached += 1
 
         logged = _refresh_requirements(model, moves, item, words, logged)
         first, end = _repair_setups(model, moves, item, words)
-        if first < model.lead[unsigned(item)]:
+        lead = model.lead[unsigned(item)]
+        if lead > 0 and previous_member(moves.setups, item * words, lead - 1) >= 0:
             change = np.inf
             for word in range(len(moves.stale)):
                 moves.stale[word] = 0
@@ -178,13 +176,11 @@ def _refresh_requirements(model: Model, moves: Moves, item: int, words: int, log
             stale &= stale - 1
             t = (word << 6) + place
             required = model.demand[unsigned(item), unsigned(t)]
-            arc = first_arc
-            while arc < end_arc:
+            for arc in range(first_arc, end_arc):
                 parent = model.parent[unsigned(arc)]
                 due = t + model.lead[unsigned(parent)]
                 if due < periods:
                     required += model.parent_quantity[unsigned(arc)] * moves.amounts[unsigned(parent * periods + due)]
-                arc += 1
             if netting:
                 used += required
                 required = net_of_stock(required, used, stock)
@@ -242,17 +238,11 @@ def _repair_setups(model: Model, moves: Moves, item: int, words: int) -> tuple[i
                 low = (word << 6) + lowest_bit(touched)
                 # The lot that covers `low` may change, and so does the one before a setup that comes or goes.
                 covering = low - ((setups ^ before) >> (low & 63) & 1)
-                low = max(previous_member(moves.setups, start, covering), 0) if covering >= 0 else 0
+                low = max(previous_member(moves.setups, start, max(covering, 0)), 0)
             high = (word << 6) + highest_bit(touched)
     if high < 0:
         return periods, periods
-    first = next_member(moves.visit, 0, words, low - 1) if low else _first_member(moves.visit, words)
-    return first, min(next_member(moves.setups, start, words, high), periods)
-
-
-@inline
-def _first_member(bits: Ints, words: int) -> int:
-    return 0 if bits[0] & 1 else next_member(bits, 0, words, 0)
+    return low, min(next_member(moves.setups, start, words, high), periods)
 
 
 @inline
@@ -283,7 +273,7 @@ def _resize_lots(
             moves.amounts[unsigned(at)] = lot
             moves.old_amounts_at[unsigned(logged)] = at
             moves.old_amounts[unsigned(logged)] = old
-            logged += lot != old
+            logged += 1
             resized |= int(lot != old) << place
             setups &= ~(int(lot == 0) << place)
             change += (lot - old) * model.price[unsigned(item), unsigned(t)]
@@ -304,12 +294,9 @@ def _alert_components(model: Model, moves: Moves, item: int, words: int, word: i
     word -= lead >> 6
     same_word = shift_down(resized, lead & 63)
     word_below = (resized << 1) << (63 - (lead & 63))
-    arc = model.first_component[unsigned(item)]
-    end_arc = model.first_component[unsigned(item + 1)]
-    while arc < end_arc:
+    for arc in range(model.first_component[unsigned(item)], model.first_component[unsigned(item + 1)]):
         component = model.component[unsigned(arc)]
         moves.waiting[unsigned(component >> 6)] |= 1 << (component & 63)
         moves.stale[unsigned(component * words + word)] |= same_word
         if words > 1 and word_below:
             moves.stale[unsigned(component * words + word - 1)] |= word_below
-        arc += 1

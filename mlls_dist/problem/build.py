@@ -67,7 +67,7 @@ def build_instance(
         return rows
 
     instance = Instance(
-        name=name,
+        name=_encodable(name),
         items=tuple(index),
         level=np.array([level[item] for item in index], dtype=np.int64),
         setup_cost=table("setup_cost"),
@@ -101,10 +101,17 @@ def natural_key(text: str) -> tuple[str, str]:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text), text
 
 
+def _encodable(text: str) -> str:
+    """JSON escapes and file names can hold half characters, which no file or terminal takes."""
+    return text.encode(errors="replace").decode()
+
+
 def _check_unique(ids: Sequence[str], kind: str) -> None:
     for id_, count in Counter(ids).items():
         if not id_:
             raise InputError(f"one {kind} has an empty id; give it a name")
+        if id_ != _encodable(id_):
+            raise InputError(f"the {kind} id {id_!r} is not valid Unicode; retype it")
         if count > 1:
             raise InputError(f"{kind} {id_!r} is listed {count} times; list it once")
 

@@ -1,0 +1,75 @@
+"""Users' algorithms, well and badly behaved."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+from mlls_dist import Params, Search
+from mlls_dist.kernels.decode import decode, new_plan
+
+
+class RandomSetups(Search):
+    """Tries random setups."""
+
+    class Params(Params):
+        pause: float = 0.0
+        steps: int = 30
+
+    def start(self):
+        self.random = np.random.default_rng(self.seed)
+        self.steps = 0
+
+    def step(self):
+        time.sleep(self.params.pause)
+        plan = new_plan(self.model)
+        plan.setups[:] = self.random.random(plan.setups.shape) < 0.3
+        decode(self.model, plan)
+        self.offer(plan.lots)
+        self.steps += 1
+        self.finished = self.steps >= self.params.steps
+
+
+class Troubled(RandomSetups):
+    """Misbehaves at one step: always, or as long as the file `while_exists` does."""
+
+    class Params(RandomSetups.Params):
+        trouble: str = "none"
+        at_step: int = 0
+        while_exists: str = ""
+        once: bool = False
+
+    def step(self):
+        flag = self.params.while_exists
+        if self.steps == self.params.at_step and (not flag or Path(flag).exists()):
+            if self.params.once:
+                Path(flag).unlink()
+            match self.params.trouble:
+                case "raise":
+                    raise ZeroDivisionError("no luck")
+                case "exit":
+                    raise SystemExit(3)
+                case "die":
+                    os.kill(os.getpid(), signal.SIGKILL)
+                case "hang":
+                    time.sleep(3600)
+        super().step()
+
+
+class Liar(RandomSetups):
+    class Params(RandomSetups.Params):
+        about: str = "cost"
+
+    def step(self):
+        super().step()
+        self.finished = True
+        if self.params.about == "cost":
+            self.cost /= 2
+        elif self.params.about == "bound":
+            self.lower_bound = 2 * self.cost
+        elif self.params.about == "plan":
+            self.lots()[:] = 0
+        else:
+            self.cost = np.inf
