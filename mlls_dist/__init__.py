@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from mlls_dist.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from mlls_dist.algorithms.base import Params, Search
     from mlls_dist.analysis.results import load_results
@@ -13,7 +15,6 @@ if TYPE_CHECKING:
     from mlls_dist.formats.sources import read_instance
     from mlls_dist.problem.instance import Instance
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Instance",

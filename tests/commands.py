@@ -43,7 +43,7 @@ def running(*arguments, prefix=(), cwd=ROOT, **environment):
                 process.kill()
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "gave up waiting"

@@ -37,7 +37,7 @@ def test_a_sweep_survives_signals_kills_and_a_rival(tmp_path):
     arguments = "sweep", write_spec(tmp_path / "spec.toml", **SLOW), "--out", out, "--workers", 2
     for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)):
         before = len(stored_runs(out))
-        with running(*arguments, TMPDIR=str(tmp_path)) as process:
+        with running(*arguments) as process:
             wait_for(lambda before=before: len(stored_runs(out)) > before)
             family = process.children(recursive=True)
             if number == signal.SIGINT:
@@ -50,7 +50,7 @@ def test_a_sweep_survives_signals_kills_and_a_rival(tmp_path):
             errors = process.communicate(timeout=60)[1]
         assert process.returncode == status and "Traceback" not in errors
         assert ("Run the same command again" in errors) == (status == 130)
-        wait_for(lambda family=family: not alive(family), 60)
+        wait_for(lambda family=family: not alive(family), 30)
         assert before < len(stored_runs(out)) < 150
 
     kept = stored_runs(out)
@@ -78,7 +78,12 @@ def test_failures_are_stored_bounded_and_tried_again(tmp_path):
         troubled("hangs", trouble="hang", while_exists=str(flag)) | {"budget": {"time_limit": 0.2}},
         {"name": "sww"},
     ]
-    arguments = "sweep", write_spec(tmp_path / "spec.toml", instances=EXAMPLE, algorithm=blocks), "--out", tmp_path / "out"
+    arguments = (
+        "sweep",
+        write_spec(tmp_path / "spec.toml", instances=EXAMPLE, algorithm=blocks),
+        "--out",
+        tmp_path / "out",
+    )
     result = run(*arguments, "--workers", 2)
     runs = load_results(tmp_path / "out").set_index("label")
     assert result.returncode == 1 and "2 x ZeroDivisionError: no luck" in result.stdout
@@ -111,5 +116,7 @@ def test_a_full_disk_stops_the_sweep_and_leaves_a_store_that_resumes(tmp_path):
 
 @pytest.mark.parametrize("address", ["nonsense", "127.0.0.1:99999"])
 def test_a_malformed_address_is_refused(tmp_path, address):
-    result = invoke("sweep", write_spec(tmp_path / "spec.toml", **SLOW), "--out", tmp_path / "out", "--address", address)
+    result = invoke(
+        "sweep", write_spec(tmp_path / "spec.toml", **SLOW), "--out", tmp_path / "out", "--address", address
+    )
     assert result.exit_code == 2 and "HOST:PORT" in result.stderr

@@ -69,7 +69,11 @@ def test_the_fingerprint_follows_content_alone():
         change(data)
         return parse_native(json.dumps(data), "").fingerprint
 
-    same = [lambda d: d["items"].reverse(), lambda d: d.update(name="x"), lambda d: d["items"][0].update(unit_cost=-0.0)]
+    same = [
+        lambda d: d["items"].reverse(),
+        lambda d: d.update(name="x"),
+        lambda d: d["items"][0].update(unit_cost=-0.0),
+    ]
     other = [
         lambda d: d["items"][0].update(initial_stock=1),
         lambda d: d["items"][0].update(unit_cost=1),
@@ -174,7 +178,14 @@ def test_a_very_deep_bom_is_read():
 
 
 def test_entries_name_files_folders_globs_and_sets(tmp_path, monkeypatch):
-    for name in ("in/a10.req", "in/a2.req", "in/deep/b.json", "in/notes.txt", "in/out/manifest.json", "dj/dj2000/x/c.req"):
+    for name in (
+        "in/a10.req",
+        "in/a2.req",
+        "in/deep/b.json",
+        "in/notes.txt",
+        "in/out/manifest.json",
+        "dj/dj2000/x/c.req",
+    ):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     monkeypatch.setenv("MLLS_DATA", str(tmp_path / "dj"))

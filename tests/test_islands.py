@@ -100,7 +100,8 @@ def test_migrations_are_logged_along_the_routes_at_fixed_work(topology):
 
 def test_an_isolated_first_island_is_the_single_run():
     traces = [
-        essence(run_here(Steering(island_run(**layout)), INSTANCE))[5] for layout in ({"count": 1}, {"topology": "none"})
+        essence(run_here(Steering(island_run(**layout)), INSTANCE))[5]
+        for layout in ({"count": 1}, {"topology": "none"})
     ]
     assert traces[0] == [step for step in traces[1] if step[0] == 0] != traces[1]
 
@@ -147,7 +148,9 @@ def test_a_timed_run_replays_from_its_record(layout, limit):
     run = island_run("ivnd", Budget(time_limit=limit), replacement="worst", **layout)
     timed = run_here(Steering(run), INSTANCE)
     assert min(timed.island_work) >= 1
-    assert essence(run_here(Steering(run, Record(timed.island_work, timed.epochs, timed.stop)), INSTANCE)) == essence(timed)
+    assert essence(run_here(Steering(run, Record(timed.island_work, timed.epochs, timed.stop)), INSTANCE)) == essence(
+        timed
+    )
 
 
 def test_the_clock_stands_still_while_numba_compiles():

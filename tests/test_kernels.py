@@ -215,7 +215,6 @@ def test_a_kernel_cannot_allocate():
 
 def test_the_cache_is_used_and_notices_an_edit_to_a_callee(tmp_path, monkeypatch):
 
-
     package = tmp_path / "mlls_dist"
     (package / "kernels").mkdir(parents=True)
     (package / "__init__.py").touch()
@@ -226,7 +225,9 @@ def test_the_cache_is_used_and_notices_an_edit_to_a_callee(tmp_path, monkeypatch
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
 
     def value_and_hits(value):
-        (package / "callee.py").write_text(f"from mlls_dist.kernels.jit import inline\n@inline\ndef g(): return {value}")
+        (package / "callee.py").write_text(
+            f"from mlls_dist.kernels.jit import inline\n@inline\ndef g(): return {value}"
+        )
         code = "from mlls_dist.caller import f; print(f(), len(f.stats.cache_hits))"
         return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).split()
 

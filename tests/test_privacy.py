@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 
-import psutil
 import pytest
 
 from tests.commands import running, stored_runs, wait_for, write_spec
@@ -16,12 +15,14 @@ from tests.namespaces import needs_namespaces, private_network
 pytestmark = [needs_namespaces, pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")]
 
 # A second interface, whose cable ends in the same namespace: Ray would choose its address if it were left to.
-NETWORK = "ip link add a type veth peer name b && ip addr add 192.0.2.1/24 dev a && ip link set a up && ip link set b up"
+NETWORK = (
+    "ip link add v0 type veth peer v1 && ip addr add 192.0.2.1/24 dev v0 && ip link set v0 up && ip link set v1 up"
+)
 KNOCK = "import sys, ray; ray._raylet.GcsClient(address=sys.argv[1]).internal_kv_keys(b'', None)"
 
 
 def is_loopback(text):
-    address = ipaddress.ip_address(text)
+    address = ipaddress.ip_address(text.strip("[]").replace("*", "::"))
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
@@ -35,12 +36,15 @@ def test_ray_is_private(tmp_path):
     with private_network(NETWORK) as inside:
         prefix = [*inside, *strace, "-s", "0", "-o", calls]
         arguments = "sweep", spec, "--out", tmp_path / "out", "--workers", 1
-        with running(*arguments, prefix=prefix, HOME=str(home), XDG_CACHE_HOME=cache, RAY_AUTH_MODE="disabled") as tracer:
+        with running(
+            *arguments, prefix=prefix, HOME=str(home), XDG_CACHE_HOME=cache, RAY_AUTH_MODE="disabled"
+        ) as tracer:
             wait_for(lambda: len(stored_runs(tmp_path / "out")))
             family = tracer.children(recursive=True)
-            listeners = [c for p in family for c in p.net_connections() if c.status == psutil.CONN_LISTEN]
+            sockets = subprocess.check_output([*inside, "ss", "-Htulnp"], text=True).splitlines()
+            listeners = [(line.split()[4].rpartition(":"), line) for line in sockets]
             server = next(process for process in family if process.name() == "gcs_server")
-            port = next(c.laddr.port for c in server.net_connections() if c.status == psutil.CONN_LISTEN)
+            port = next(port for (_, _, port), line in listeners if "gcs_server" in line)
 
             def knock(token):
                 environment = os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
@@ -52,7 +56,7 @@ def test_ray_is_private(tmp_path):
             tracer.children()[0].terminate()
             tracer.communicate(timeout=60)
 
-    assert len(listeners) >= 3 and all(is_loopback(listener.laddr.ip) for listener in listeners)
+    assert len(listeners) >= 3 and [line for (host, _, _), line in listeners if not is_loopback(host)] == []
     text = calls.read_text()
     pattern = r'(connect|sendto|sendmmsg)\(.*?port=htons\((\d+)\).*?(?:inet_addr\(|AF_INET6, )"([^"]+)"'
     contacts = re.findall(pattern, text)

@@ -53,7 +53,9 @@ def test_labels_always_tell_configurations_apart():
 
 def test_run_ids_ignore_order_labels_paths_and_spelt_out_defaults(tmp_path):
     (tmp_path / "copy.json").write_text(format_native(read_instance(EXAMPLE)).replace("weed-6x10", "renamed"))
-    one = study({"name": "lfl"}, {"name": "hga", "vary": {"inversion": [1, 0.2]}}, instances=[EXAMPLE, "example:weed-9x10"])
+    one = study(
+        {"name": "lfl"}, {"name": "hga", "vary": {"inversion": [1, 0.2]}}, instances=[EXAMPLE, "example:weed-9x10"]
+    )
     other = study(
         {"name": "hga", "label": "mine", "params": {"population": 50}, "grid": {"inversion": [0.2, 1.0]}},
         {"name": "lfl", "islands": {"count": 1}},

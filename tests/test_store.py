@@ -35,11 +35,16 @@ def test_an_empty_store_reads_with_its_columns(tmp_path):
 
 
 def test_plans_and_traces_belong_to_their_runs(tmp_path):
-    items = [{"id": "007", "setup_cost": 9, "demand": 4}, {"id": "=NA()", "setup_cost": 1, "holding_cost": 1, "demand": 1}]
+    items = [
+        {"id": "007", "setup_cost": 9, "demand": 4},
+        {"id": "=NA()", "setup_cost": 1, "holding_cost": 1, "demand": 1},
+    ]
     (tmp_path / "odd.json").write_text(json.dumps({"periods": 3, "items": items}))
     fill(tmp_path, SPEC | {"instances": ["example:weed-6x10", tmp_path / "odd.json"], "repetitions": 1})
     plans, traces = pd.read_parquet(tmp_path / "plans"), pd.read_parquet(tmp_path / "traces")
-    for run, source in zip(load_results(tmp_path).itertuples(), [tmp_path / "odd.json", "example:weed-6x10"], strict=True):
+    for run, source in zip(
+        load_results(tmp_path).itertuples(), [tmp_path / "odd.json", "example:weed-6x10"], strict=True
+    ):
         solution = solve(source, "ivnd", {"tries": 5})
         lots = [(item, t + 1, lot) for item, row in solution.production.items() for t, lot in enumerate(row) if lot]
         assert list(plans[plans.run_id == run.run_id].iloc[:, 1:].itertuples(index=False, name=None)) == lots

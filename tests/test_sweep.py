@@ -70,7 +70,11 @@ def test_solve_on_ray_gives_the_plan_of_repetition_0(swept):
 
 def test_a_reordered_relabelled_spec_runs_nothing_and_needs_no_ray(out, tmp_path, monkeypatch):
     monkeypatch.setattr("mlls_dist.api.sweep.open_pool", None)
-    blocks = [SPEC["algorithm"][2] | {"label": "[bold]=1+1"}, {"name": "ivnd", "grid": {"tries": [50, 5]}}, {"name": "sww"}]
+    blocks = [
+        SPEC["algorithm"][2] | {"label": "[bold]=1+1"},
+        {"name": "ivnd", "grid": {"tries": [50, 5]}},
+        {"name": "sww"},
+    ]
     spec = write_spec(tmp_path / "spec.toml", **SPEC | {"algorithm": blocks, "instances": SPEC["instances"][::-1]})
     result = invoke("sweep", spec, "--out", out)
     assert "16 stored, 0 to run" in result.stderr and "[bold]=1+1" in result.stdout
@@ -89,7 +93,12 @@ def test_a_changed_instance_or_plugin_runs_anew(tmp_path):
     (tmp_path / "plant.json").write_text(instance)
     shutil.copy(ROOT / "tests/plugins.py", tmp_path / "mine.py")
     blocks = [{"name": "lfl"}, {"name": "mine:RandomSetups"}]
-    arguments = "sweep", write_spec(tmp_path / "spec.toml", instances=["plant.json"], algorithm=blocks), "--out", tmp_path / "out"
+    arguments = (
+        "sweep",
+        write_spec(tmp_path / "spec.toml", instances=["plant.json"], algorithm=blocks),
+        "--out",
+        tmp_path / "out",
+    )
     assert run(*arguments).returncode == 0
 
     with (tmp_path / "mine.py").open("a") as file:

@@ -43,7 +43,9 @@ def test_violations_are_named(lots, violation):
 
 def test_load_over_capacity_is_forbidden_or_paid():
     hard = ResourceRecord("press", 95, None, [Usage("B", 1, 10)])
-    assert verify(demo(hard), LOTS).violations == ["resource 'press', period 1: a load of 100 is over the capacity of 95"]
+    assert verify(demo(hard), LOTS).violations == [
+        "resource 'press', period 1: a load of 100 is over the capacity of 95"
+    ]
     verdict = verify(demo(hard._replace(overtime_cost=3)), LOTS)
     assert (verdict.violations, verdict.overtime_cost) == ([], 15)
 

@@ -12,7 +12,9 @@ def has_components(instance, item):
 
 def gross_requirements(instance, lots, item):
     required = list(instance.demand[item])
-    for parent, component, quantity in zip(instance.arc_parent, instance.arc_component, instance.arc_quantity, strict=True):
+    for parent, component, quantity in zip(
+        instance.arc_parent, instance.arc_component, instance.arc_quantity, strict=True
+    ):
         if component == item:
             for t in range(instance.lead_time[parent], instance.periods):
                 required[t - instance.lead_time[parent]] += quantity * lots[parent][t]

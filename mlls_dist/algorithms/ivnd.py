@@ -79,7 +79,8 @@ class Ivnd(Search[IvndParams]):
     def lots(self) -> Floats:
         plan = new_plan(self.model)
         leads = self.state.progress["leads"][0]
-        plan.setups.flat = self.state.moves.amounts[: plan.lots.size] > 0 if leads else self.state.best.ravel()
+        descending = self.state.moves.amounts[: plan.lots.size].reshape(plan.lots.shape)
+        plan.setups[:] = descending > 0 if leads else self.state.best
         decode(self.model, plan)
         return plan.lots
 

@@ -57,6 +57,8 @@ def run_study(study: Study, folder: Path, options: Options, quiet: bool = False)
         with open_pool(targets, plugins, options.address, options.workers, most_useful) as pool:
             writer = StoreWriter(folder, study)  # only now, so that a wrong address changes nothing
             writer.note_environment()
+            if writer.checkpoints and (resumed := sum(run.id in writer.checkpoints for run in study.runs())):
+                progress.tell(f"Going on from {counted(resumed, 'checkpoint')}.")
             runs = (run for run in study.runs() if run.id not in finished)
             coordinator = Coordinator(
                 pool, study.instances, runs, missing, writer, options.checkpoint_every, progress.tell

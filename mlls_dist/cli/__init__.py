@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from mlls_dist import __version__
 from mlls_dist.cli import algorithms, generate, init, replay, solve, status, sweep, verify
 from mlls_dist.errors import InputError, RunError
+from mlls_dist.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -17,7 +17,7 @@ from mlls_dist.cli.status import show_summary
 )
 @click.option("--dry-run", is_flag=True, help="Check the spec and list what would run.")
 @click.pass_context
-def command(context: click.Context, spec: Path, out: Path | None, dry_run: bool, **arguments: Any) -> None:
+def command(context: click.Context, /, spec: Path, out: Path | None, dry_run: bool, **arguments: Any) -> None:
     """Run a study, or go on with one, into Parquet.
 
     SPEC is a TOML file; `init` writes one to start from. Only the runs that DIR lacks are run.

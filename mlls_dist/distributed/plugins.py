@@ -12,9 +12,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from mlls_dist import __version__
 from mlls_dist.algorithms import registry
 from mlls_dist.errors import InputError
+from mlls_dist.version import __version__
 
 MAX_BUNDLE_BYTES = 50 << 20
 
@@ -83,7 +83,7 @@ def _bundle(top: str) -> Bundle:
 
 
 def _loaded_from(root: Path) -> set[Path]:
-    """The user's other modules that were imported from the same folder. A virtual environment in it is not among them."""
+    """The user's other modules that were imported from this folder, but not from a virtual environment in it."""
     files = set()
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")

@@ -8,14 +8,17 @@ import logging
 import os
 import secrets
 import socket
+import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
+
+import psutil
 
 from mlls_dist.errors import InputError, RunError
 
@@ -44,7 +47,7 @@ def ray_session(address: str | None, workers: int | None, most_useful: int) -> I
                 raise InputError("this process is connected to Ray already; leave out the address to use that cluster")
         elif address:
             stack.callback(ray.shutdown)
-            _join(address, stack)
+            _join(address)
         else:
             workers = min(workers or _usable_cpus(), most_useful)
             _start_private(workers, stack)
@@ -75,7 +78,8 @@ def _start_private(workers: int, stack: ExitStack) -> None:
     stack.enter_context(patch.dict(os.environ, private | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}))
     stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))  # loopback only
     _reload_token()
-    stack.callback(_stop_private)
+    janitors: list[subprocess.Popen[bytes]] = []
+    stack.callback(_stop_private, janitors)
     # The API server is what probes the metadata addresses, and no setting stops it. The monitor only autoscales.
     with (
         patch.object(Node, "start_api_server", lambda *_, **__: None),
@@ -94,6 +98,26 @@ def _start_private(workers: int, stack: ExitStack) -> None:
             )
         except Exception as error:
             raise RunError(f"Ray did not start: {error}") from None
+        finally:
+            janitors.append(_start_janitor(folder))
+
+
+def _start_janitor(folder: str) -> subprocess.Popen[bytes]:
+    """Clears up when its input closes, so also if this process is killed. Ray's agents would linger for a minute."""
+    agents = []
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            is_agent = any(word.endswith(("Agent", "agent.py", "agent/main.py")) for word in process.cmdline())
+            if is_agent and (parent := process.parent()) and folder in " ".join(parent.cmdline()):
+                agents.append(str(process.pid))
+    script = 'read _; kill -9 "$@"; rm -rf "$0" || { sleep 1; rm -rf "$0"; }'
+    return subprocess.Popen(
+        ["/bin/sh", "-c", script, folder, *agents],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
 
 
 def _reload_token() -> None:
@@ -104,7 +128,7 @@ def _reload_token() -> None:
     AuthenticationTokenLoader.instance().reset_cache()
 
 
-def _stop_private() -> None:
+def _stop_private(janitors: list[subprocess.Popen[bytes]]) -> None:
     import ray
     from ray._private.node import Node
 
@@ -112,9 +136,11 @@ def _stop_private() -> None:
     kill_all = Node.kill_all_processes
     with patch.object(Node, "kill_all_processes", lambda node, **_: kill_all(node, False, False, wait=True)):
         ray.shutdown()
+    for janitor in janitors:
+        janitor.communicate()
 
 
-def _join(address: str, stack: ExitStack) -> None:
+def _join(address: str) -> None:
     import ray
     from ray._private import ray_constants
     from ray.exceptions import AuthenticationError
@@ -161,9 +187,16 @@ def _check_reachable(address: str) -> None:
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """Keeps Ray from taking over SIGTERM, and from printing."""
+    """Keeps Ray from taking over SIGTERM, and from printing: its C++ writes to the descriptor itself."""
     from ray._private import utils
 
-    with patch.object(utils, "set_sigterm_handler", lambda _: None), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
+    stderr = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 2)
+        with patch.object(utils, "set_sigterm_handler", lambda _: None), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        os.dup2(stderr, 2)
+        os.close(stderr)

@@ -64,7 +64,7 @@ class Worker:
     def run_batch(self, housekeeping: Housekeeping, runs: Sequence[Run]) -> BatchReply:
         self._keep_house(housekeeping)
         end = time.perf_counter() + BATCH_SECONDS
-        results = []
+        results: list[RunResult] = []
         for run in runs:
             instance = self._instances[run.instance_id]
             steering, shard = Steering(run), Shard(run, instance)

@@ -11,9 +11,9 @@ from mlls_dist.search import clock
 class Interruption:
     requested = False
 
-    def _note(self, *_: object) -> None:
-        # A compilation is too long to wait for, and a second request suggests a loop stuck in a user's code.
-        is_urgent = self.requested or clock.is_paused()
+    def _note(self, number: int, _: object) -> None:
+        # A compilation is too long to wait for, and a second Ctrl-C suggests a loop stuck in a user's code.
+        is_urgent = (self.requested and number == signal.SIGINT) or clock.is_paused()
         self.requested = True
         if is_urgent:
             raise KeyboardInterrupt

@@ -7,10 +7,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from mlls_dist import __version__
 from mlls_dist.study.store import FORMAT
 from mlls_dist.study.study import Study
 from mlls_dist.study.variants import settings_of
+from mlls_dist.version import __version__
 
 PACKAGES = ("ray", "numpy", "numba", "pandas", "pyarrow", "highspy")
 

@@ -1,6 +1,5 @@
 """A results folder, as its readers see it. Reading takes no lock and works during a sweep."""
 
-import json
 import os
 from collections.abc import Iterator, Sequence
 from functools import reduce

@@ -49,7 +49,7 @@ def settings_of(configuration: Configuration) -> dict[str, Any]:
 
 def value_lists(table: Mapping[str, Any], what: str) -> dict[str, list[Any]]:
     """TOML reads `islands.count = [...]` as a table within the table; this gives the dotted key back."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, values in table.items():
         nested = key in SECTIONS and isinstance(values, dict)
         flat |= {f"{key}.{inner}": listed for inner, listed in values.items()} if nested else {key: values}

@@ -90,7 +90,7 @@ class StoreWriter:
             if not (path := folder / "instances" / f"{key}.json").exists():
                 self._write_bytes(path, format_native(instance).encode())
         self._part = self._tidy()
-        self._checkpoints = {path.stem for path in (folder / "checkpoints").glob("*.checkpoint")}
+        self.checkpoints = {path.stem for path in (folder / "checkpoints").glob("*.checkpoint")}
 
     def note_environment(self) -> None:
         if (environment := this_environment()) not in self._manifest["environments"]:
@@ -112,9 +112,11 @@ class StoreWriter:
 
     def _save(self) -> None:
         self._saved_at = time.monotonic()
-        if not self._unsaved:
+        # Taken first, so that whatever interrupts this, no run is written twice.
+        unsaved, self._unsaved, self._unsaved_bytes = self._unsaved, [], 0
+        if not unsaved:
             return
-        fresh = to_tables(self._study, self._labels, self._unsaved)
+        fresh = to_tables(self._study, self._labels, unsaved)
         grown = {name: pa.concat_tables([self._open[name], fresh[name]]) for name in SCHEMAS}
         for name, table in grown.items():
             if len(fresh[name]):
@@ -125,21 +127,20 @@ class StoreWriter:
         if len(grown["runs"]) >= PART_RUNS or sum(map(len, grown.values())) >= PART_ROWS:
             self._part += 1
             self._open = {name: schema.empty_table() for name, schema in SCHEMAS.items()}
-        for run, _ in self._unsaved:
-            if run.id in self._checkpoints:
-                self._checkpoints.remove(run.id)
+        for run, _ in unsaved:
+            if run.id in self.checkpoints:
+                self.checkpoints.remove(run.id)
                 self._checkpoint_path(run.id).unlink(missing_ok=True)
-        self._unsaved, self._unsaved_bytes = [], 0
 
     def save_checkpoint(self, run_id: str, state: bytes) -> None:
         self._write_bytes(self._checkpoint_path(run_id), state)
-        self._checkpoints.add(run_id)
+        self.checkpoints.add(run_id)
 
     def has_checkpoint(self, run_id: str) -> bool:
-        return run_id in self._checkpoints
+        return run_id in self.checkpoints
 
     def load_checkpoint(self, run_id: str) -> bytes | None:
-        return self._checkpoint_path(run_id).read_bytes() if run_id in self._checkpoints else None
+        return self._checkpoint_path(run_id).read_bytes() if run_id in self.checkpoints else None
 
     def _tidy(self) -> int:
         """Bring earlier parts in line with the spec and with each other. Returns the number of the part to fill."""
