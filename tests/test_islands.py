@@ -124,7 +124,7 @@ def test_neither_placement_nor_slices_nor_checkpoints_change_a_run(name, budget,
     while not long_run.steering.stop:
         long_run.settle(range(1 + restarts % workers))
         for worker, step in long_run.begin_step(wants_snapshots=True).items():
-            shard = Shard(run, INSTANCE, long_run.arrivals_at(worker))
+            shard = Shard(run, INSTANCE, long_run.arrival_at(worker).snapshots)
             long_run.collect(StepReply(shard.step(step._replace(seconds=0.001)), shard.snapshots(), 0), 0)
         if not long_run.steering.stop:
             long_run, restarts = LongRun.resume(run, long_run.checkpoint), restarts + 1

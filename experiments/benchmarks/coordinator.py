@@ -1,7 +1,7 @@
 """The coordinator's ceiling: 1,000 simulated workers that answer at once, so that the driver is all that is timed.
 
 The real coordinator, steering, verifier and store are used, on a 500 x 52 instance. Every call and every reply is also
-really sent through Ray, to and from actors that only echo. The figure is the driver's CPU time, Ray's threads included.
+really sent through Ray, to and from one actor. The figure is the driver's CPU time, Ray's threads included.
 """
 
 import pickle
@@ -15,7 +15,7 @@ from mlls_dist import load_results
 from mlls_dist.distributed.coordinator import Coordinator
 from mlls_dist.distributed.pool import RayPool
 from mlls_dist.distributed.runtime import ray_session
-from mlls_dist.distributed.worker import STEP_SECONDS, BatchReply, StepReply
+from mlls_dist.distributed.worker import STEP_SECONDS, BatchReply, StepReply, Worker
 from mlls_dist.search.local import run_here
 from mlls_dist.search.shard import Report, Shard
 from mlls_dist.search.steering import Steering
@@ -26,11 +26,8 @@ WORKERS = 1000
 INTERVAL = 2000
 
 
-class Simulator:
-    """Stands in for `Worker`: it answers from one real run's result and one real step's reply."""
-
-    def __init__(self, _):
-        self.result = self.reply = None
+class Simulator(Worker):
+    """Answers from one real run's result and one real step's reply."""
 
     def prepare(self, *_):
         return None
@@ -38,28 +35,18 @@ class Simulator:
     def learn(self, result, reply):
         self.result, self.reply = result, reply
 
-    def run_batch(self, _, runs):
+    def run_batch(self, runs):
         return BatchReply([replace(self.result, run_id=runs[0].id)], None)  # one run fills the slice
 
-    def step(self, _, run, arrivals, step, snapshot):
-        emigrants = self.reply.reports[0].emigrants
-        reports = [
-            Report(
-                order.island,
-                order.until,
-                None,
-                None,
-                [True] * len(order.immigrants),
-                [m._replace(source=order.island) for m in emigrants],
-            )
-            for order in step.orders
-        ]
-        # As late in a search: a few improvements a step, and one island in ten sends a plan.
-        island = step.orders[0].island
+    def step(self, run_id, arrival, step, snapshot):
+        reports = []
+        for island, until, immigrants in step.orders:
+            emigrants = [migrant._replace(source=island) for migrant in self.reply.reports[0].emigrants]
+            reports.append(Report(island, until, None, None, [True] * len(immigrants), emigrants))
+        # Ten improvements a step, and one island in ten sends a plan.
         plan = self.reply.plan if island % 10 == 0 else None
         best = (self.reply.best[0] - 1e-9 * step.epoch, island) if plan else step.best
-        reply = self.reply._replace(reports=reports, trace=self.reply.trace[:10], best=best, plan=plan)
-        return StepReply(reply, {}, 0.0)
+        return StepReply(self.reply._replace(reports=reports, trace=self.reply.trace[:10], best=best, plan=plan), {}, 0)
 
 
 class SimulatedPool(RayPool):
@@ -69,7 +56,7 @@ class SimulatedPool(RayPool):
 
     def __init__(self, result, reply):
         super().__init__([], [], WORKERS, WORKERS)
-        self._actor = self._actor_class.remote(None)
+        self._actor = self._actor_class.remote()
         self._ray.get(self._actor.learn.remote(result, reply))
         self.calls = 0
 
@@ -109,7 +96,8 @@ def measure(title, repetitions, epochs, islands):
     slices = (pool.calls - WORKERS) / seconds
     print(
         f"{title}: {study.run_count / seconds:,.1f} results, {migrations / seconds:,.0f} migrations and {slices:,.0f} "
-        f"slices a CPU second, which feeds {slices * STEP_SECONDS:,.0f} cores (a result is {len(pickle.dumps(result)) >> 10} kB)"
+        f"slices a CPU second, which feeds {slices * STEP_SECONDS:,.0f} cores; "
+        f"a result is {len(pickle.dumps(result)) >> 10} kB"
     )
 
 

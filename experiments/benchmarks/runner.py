@@ -76,10 +76,9 @@ def overhead():
         began = time.perf_counter()
         with ProcessPoolExecutor(2) as pool:
             list(pool.map(trivial_run, range(count), chunksize=chunk))
-        print(
-            f"process pool, chunks of {chunk}: {1000 * (time.perf_counter() - began) / count:.3f} ms a run, nothing stored"
-        )
-    print(f"Ray Tune with reuse_actors: {1000 * tune_side():.1f} ms a run over {TUNE_TRIALS}, without Ray's start")
+        each = (time.perf_counter() - began) / count
+        print(f"process pool, chunks of {chunk}: {1000 * each:.3f} ms a run, nothing stored")
+    print(f"Ray Tune, actors reused: {1000 * tune_side():.1f} ms a run over {TUNE_TRIALS}, without Ray's start")
 
 
 def scaling():

@@ -144,7 +144,7 @@ class Coordinator:
             long_run, step = member.steps.popleft()
             if not long_run.is_abandoned:
                 run = long_run.run
-                arguments = run, long_run.arrivals_at(worker), step, long_run.wants_snapshots
+                arguments = run.id, long_run.arrival_at(worker), step, long_run.wants_snapshots
                 self._crew.send(worker, Call([run], long_run, _allowance([run])), "step", *arguments)
                 return
         self._crew.idle[worker] = None

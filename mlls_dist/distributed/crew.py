@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from mlls_dist.distributed.long_run import LongRun
-from mlls_dist.distributed.worker import Housekeeping
 from mlls_dist.errors import InputError, RunError
 from mlls_dist.problem.instance import Instance
 from mlls_dist.search.configuration import Run
@@ -25,6 +24,10 @@ class Lost(NamedTuple):
     hung: bool = False
 
 
+# A method of `Worker`, the runs whose islands it may drop first, and the method's arguments.
+Request = tuple[str, Sequence[str], tuple[object, ...]]
+
+
 class Pool(Protocol):
     """Processes that each hold a `Worker` and take one call at a time."""
 
@@ -33,11 +36,10 @@ class Pool(Protocol):
 
     def start(self) -> int: ...
     def prepare(self, worker: int) -> None: ...
-    def call(self, worker: int, method: str, *arguments: object) -> None: ...
+    def call(self, worker: int, request: Request, instances: Sequence[Instance] = ()) -> None: ...
     def next_reply(self, timeout: float) -> tuple[int, Any] | None: ...
     def seconds_paused(self, worker: int) -> float | None: ...
     def kill(self, worker: int) -> None: ...
-    def share(self, instance: Instance) -> object: ...
 
 
 @dataclass
@@ -66,7 +68,6 @@ class Crew:
         self._pool = pool
         self._instances = instances
         self._tell = tell
-        self._handles: dict[str, object] = {}
         self._starting: set[int] = set()
         self._false_starts = 0
         self._hired_at = time.monotonic()
@@ -95,13 +96,10 @@ class Crew:
     def send(self, worker: int, call: Call, method: str, *arguments: object) -> None:
         member = self.members[worker]
         missing = {run.instance_id for run in call.runs} - member.instances
-        for key in missing - self._handles.keys():
-            self._handles[key] = self._pool.share(self._instances[key])
-        housekeeping = Housekeeping({key: self._handles[key] for key in missing}, member.dropped)
+        self._pool.call(worker, (method, member.dropped, arguments), [self._instances[key] for key in missing])
         member.instances |= missing
         member.call, member.dropped = call, []
         self.idle.pop(worker, None)
-        self._pool.call(worker, method, housekeeping, *arguments)
 
     def welcome(self, worker: int, complaint: str | None) -> None:
         if complaint:

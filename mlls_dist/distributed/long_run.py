@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import Self
 
-from mlls_dist.distributed.worker import STEP_SECONDS, StepReply
+from mlls_dist.distributed.worker import STEP_SECONDS, Arrival, StepReply
 from mlls_dist.search.configuration import Run
 from mlls_dist.search.shard import Step
 from mlls_dist.search.steering import Steering
@@ -70,11 +70,12 @@ class LongRun:
         self._steering_seconds += time.perf_counter() - began
         return steps
 
-    def arrivals_at(self, worker: int) -> dict[int, bytes] | None:
+    def arrival_at(self, worker: int) -> Arrival | None:
         if worker not in self._moving:
             return None
         self._moving.remove(worker)
-        return {island: self._snapshots.pop(island) for island in self.homes[worker] if island in self._snapshots}
+        begun = [island for island in self.homes[worker] if island in self._snapshots]
+        return Arrival(self.run, {island: self._snapshots.pop(island) for island in begun})
 
     def collect(self, reply: StepReply, round_trip: float) -> bool:
         """Returns whether that completes the step.

@@ -1,13 +1,14 @@
 """Workers as Ray actors. Replies arrive on one queue, so waiting costs the same for two workers or a thousand."""
 
 import itertools
+import pickle
 import queue
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
-from mlls_dist.distributed.crew import Lost
+from mlls_dist.distributed.crew import Lost, Request
 from mlls_dist.distributed.plugins import Bundle, code_version
 from mlls_dist.distributed.runtime import ray_session
 from mlls_dist.distributed.worker import Worker
@@ -37,11 +38,12 @@ class RayPool:
 
         self._ray: Any = ray
         # No restarts or retries by Ray: they would run a step on a worker that has lost its islands.
-        self._actor_class = self._ray.remote(num_cpus=1, max_concurrency=2, scheduling_strategy="SPREAD")(
-            self.worker_class
-        )
+        self._actor_class = self._ray.remote(
+            num_cpus=1, max_concurrency=2, enable_task_events=False, scheduling_strategy="SPREAD"
+        )(self.worker_class)
         self._preparation = code_version(), plugins, targets
         self._actors: dict[int, Any] = {}
+        self._shared: dict[Instance, Any] = {}
         self._numbers = itertools.count()
         self._replies: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._most_useful = most_useful
@@ -57,14 +59,18 @@ class RayPool:
 
     def start(self) -> int:
         worker = next(self._numbers)
-        self._actors[worker] = self._actor_class.remote(_fetch)
+        self._actors[worker] = self._actor_class.remote()
         return worker
 
     def prepare(self, worker: int) -> None:
-        self.call(worker, "prepare", *self._preparation)
+        self.call(worker, ("prepare", (), self._preparation))
 
-    def call(self, worker: int, method: str, *arguments: object) -> None:
-        future = getattr(self._actors[worker], method).remote(*arguments).future()
+    def call(self, worker: int, request: Request, instances: Sequence[Instance] = ()) -> None:
+        for instance in instances:  # each leaves the driver once, however many workers need it
+            if instance not in self._shared:
+                self._shared[instance] = self._ray.put(instance)
+        handles = [self._shared[instance] for instance in instances]
+        future = self._actors[worker].serve.remote(pickle.dumps(request, protocol=5), *handles).future()
         future.add_done_callback(lambda done: self._replies.put((worker, done)))
 
     def next_reply(self, timeout: float) -> tuple[int, Any] | None:
@@ -73,7 +79,7 @@ class RayPool:
         except queue.Empty:
             return None
         error = future.exception()
-        return worker, future.result() if error is None else self._explain(error)
+        return worker, pickle.loads(future.result()) if error is None else self._explain(error)
 
     def seconds_paused(self, worker: int) -> float | None:
         with suppress(self._ray.exceptions.RayError):
@@ -82,9 +88,6 @@ class RayPool:
 
     def kill(self, worker: int) -> None:
         self._ray.kill(self._actors.pop(worker))  # unlike `cancel`, this stops compiled code
-
-    def share(self, instance: Instance) -> object:
-        return self._ray.put(instance)
 
     def close(self) -> None:
         self._closed.set()
@@ -108,10 +111,3 @@ class RayPool:
         if isinstance(error, self._ray.exceptions.RayActorError) and "creation task" not in text:
             return Lost("its process or its node died")
         return Lost(f"{type(error).__name__}: {text.strip().splitlines()[-1]:.300}")
-
-
-def _fetch(handle: Any) -> Instance:
-    import ray
-
-    instance: Instance = ray.get(handle)
-    return instance

@@ -1,9 +1,10 @@
 """The long-lived actor. A plain importable class, because anything else costs numba its disk cache."""
 
+import pickle
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mlls_dist.algorithms import registry
 from mlls_dist.distributed.plugins import Bundle, code_version, install
@@ -20,11 +21,11 @@ BATCH_SECONDS = 0.5
 STEP_SECONDS = 1.0
 
 
-class Housekeeping(NamedTuple):
-    """Sent along with work, to save calls."""
+class Arrival(NamedTuple):
+    """Moves some of a run's islands to a worker."""
 
-    supplies: Mapping[str, Any]  # handles of the instances that this worker lacks, by fingerprint
-    dropped: Sequence[str]  # runs whose islands here are no longer wanted
+    run: Run
+    snapshots: dict[int, bytes]  # of those that have begun
 
 
 class BatchReply(NamedTuple):
@@ -39,10 +40,18 @@ class StepReply(NamedTuple):
 
 
 class Worker:
-    def __init__(self, fetch: Callable[[Any], Instance]) -> None:
-        self._fetch = fetch
+    def __init__(self) -> None:
         self._instances: dict[str, Instance] = {}
         self._shards: dict[str, Shard] = {}
+
+    def serve(self, request: bytes, *instances: Instance) -> bytes:
+        """Call a method. Plain pickles cost the driver half of what Ray's own serialization does."""
+        self._instances |= {instance.fingerprint: instance for instance in instances}
+        method, dropped, arguments = pickle.loads(request)
+        for run_id in dropped:
+            if run_id in self._shards:
+                _close(self._shards.pop(run_id))
+        return pickle.dumps(getattr(self, method)(*arguments), protocol=5)
 
     def prepare(self, version: str, plugins: Sequence[Bundle], targets: Sequence[str]) -> str | None:
         """Import the algorithms. Returns what is wrong with this machine, if anything is."""
@@ -61,8 +70,7 @@ class Worker:
         """Answered on a second thread, to tell a long compilation from a hang."""
         return clock.seconds_paused()
 
-    def run_batch(self, housekeeping: Housekeeping, runs: Sequence[Run]) -> BatchReply:
-        self._keep_house(housekeeping)
+    def run_batch(self, runs: Sequence[Run]) -> BatchReply:
         end = time.perf_counter() + BATCH_SECONDS
         results: list[RunResult] = []
         for run in runs:
@@ -81,27 +89,16 @@ class Worker:
                 break
         return BatchReply(results, None)
 
-    def step(
-        self, housekeeping: Housekeeping, run: Run, arrivals: Mapping[int, bytes] | None, step: Step, snapshot: bool
-    ) -> StepReply | RunResult:
-        """`arrivals` moves the run here, with the states of those of its islands that have begun."""
-        self._keep_house(housekeeping)
+    def step(self, run_id: str, arrival: Arrival | None, step: Step, snapshot: bool) -> StepReply | RunResult:
         paused_before = clock.seconds_paused()
         try:
-            if arrivals is not None:
-                self._shards[run.id] = Shard(run, self._instances[run.instance_id], arrivals)
-            shard = self._shards[run.id]
+            if arrival:
+                self._shards[run_id] = Shard(arrival.run, self._instances[arrival.run.instance_id], arrival.snapshots)
+            shard = self._shards[run_id]
             reply = shard.step(step)
             return StepReply(reply, shard.snapshots() if snapshot else {}, clock.seconds_paused() - paused_before)
         except (Exception, SystemExit) as error:
-            return RunResult.of_exception(run.id, error)
-
-    def _keep_house(self, housekeeping: Housekeeping) -> None:
-        for key, handle in housekeeping.supplies.items():
-            self._instances[key] = self._fetch(handle)
-        for run_id in housekeeping.dropped:
-            if run_id in self._shards:
-                _close(self._shards.pop(run_id))
+            return RunResult.of_exception(run_id, error)
 
 
 def _close(shard: Shard) -> None:
