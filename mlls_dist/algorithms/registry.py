@@ -14,8 +14,11 @@ from mlls_dist.errors import InputError, listed, suggestion
 from mlls_dist.problem.instance import Instance
 
 ENTRY_POINT_GROUP = "mlls_dist.algorithms"
-DEFAULT_ALGORITHM = "ivnd"
+DEFAULT_ALGORITHM = "auto"
 BUILT_IN = {
+    "auto": "mlls_dist.algorithms.auto:Auto",
+    "lagrangian": "mlls_dist.algorithms.lagrangian.search:Lagrangian",
+    "mip": "mlls_dist.algorithms.mip.search:Mip",
     "lfl": "mlls_dist.algorithms.lfl:LotForLot",
     "sww": "mlls_dist.algorithms.sww:SequentialWagnerWhitin",
     "ivnd": "mlls_dist.algorithms.ivnd:Ivnd",

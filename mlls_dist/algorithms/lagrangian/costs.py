@@ -1,8 +1,8 @@
 """The costs that commodities see, by item and period, given some fixed setups and a price for initial stock.
 
 The *free price* of an item in a period is the least cost of a unit if setups were free. Commodities pay it in any case,
-so sweeps work with what making and carrying cost beyond it. That keeps float32 accurate, and a commodity that leaves its
-band can be let off with the free price, which keeps the bound valid however narrow the band.
+so sweeps work with what making and carrying cost beyond it. That keeps float32 accurate. A commodity that leaves its
+band is let off with the free price, which keeps the bound valid however narrow the band.
 """
 
 from typing import NamedTuple
@@ -18,8 +18,6 @@ from mlls_dist.problem.instance import STOCK_DUST, Floats
 Singles = NDArray[np.float32]
 Fixings = NDArray[np.int8]
 
-# Tables have this many columns before period 1, so that a block may hang over the start of the horizon.
-MARGIN = LANES
 # Stands for infinity where infinity would make NaN. A finite cost only relaxes a prohibition.
 FORBIDDEN = 1e20
 OPEN, FREE, CLOSED = 1, 0, -1
@@ -35,7 +33,7 @@ class Supply(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """Tables are items x (MARGIN + periods)."""
+    """Tables are items x (margin + periods)."""
 
     fixed: Fixings  # items x periods
     stock_price: Floats  # by item
@@ -44,6 +42,11 @@ class Costs(NamedTuple):
     make: Floats
     carry: Floats  # from the period before
     unpaid: Singles  # 1 where the free price leaves out a setup, 0 where it is that of initial stock
+
+
+def margin_for(periods: int) -> int:
+    """The columns before period 1: enough for a block to hang over the start, and to make rows whole lanes long."""
+    return LANES + -periods % LANES
 
 
 def settle_stock(model: Model) -> Supply:
@@ -56,8 +59,8 @@ def settle_stock(model: Model) -> Supply:
 
 def new_costs(model: Model) -> Costs:
     items, periods = model.demand.shape
-    free_price, setup, make, carry = (np.zeros((items, MARGIN + periods)) for _ in range(4))
-    make[:, :MARGIN] = FORBIDDEN
+    free_price, setup, make, carry = (np.zeros((items, margin_for(periods) + periods)) for _ in range(4))
+    make[:, :-periods] = FORBIDDEN
     fixed = np.zeros((items, periods), np.int8)
     return Costs(fixed, np.zeros(items), free_price, setup, make, carry, np.zeros(make.shape, np.float32))
 
@@ -66,15 +69,16 @@ def new_costs(model: Model) -> Costs:
 def update_costs(model: Model, supply: Supply, costs: Costs) -> float:
     """Fill in the tables. Returns the part of the bound that does not depend on the shares; inf if nothing fits."""
     items, periods = model.demand.shape
+    margin = costs.make.shape[1] - periods
     total = supply.settled_cost
     magnitude = 0.0
     for item in range(items - 1, -1, -1):
         lead = model.lead[item]
-        making = costs.make[item, MARGIN:]
+        making = costs.make[item, margin:]
         for t in range(periods):
             making[t] = np.inf if t < lead or costs.fixed[item, t] == CLOSED else model.unit_cost[item, t]
         for arc in range(model.first_component[item], model.first_component[item + 1]):
-            component_price = costs.free_price[model.component[arc], MARGIN:]
+            component_price = costs.free_price[model.component[arc], margin:]
             for t in range(lead, periods):
                 making[t] += model.component_quantity[arc] * component_price[t - lead]
 
@@ -83,7 +87,7 @@ def update_costs(model: Model, supply: Supply, costs: Costs) -> float:
         magnitude += abs(costs.stock_price[item]) * supply.stock[item]
         unpaid = False
         for t in range(periods):
-            at = MARGIN + t
+            at = margin + t
             costs.setup[item, at] = model.setup_cost[item, t]
             if costs.fixed[item, t] == OPEN:
                 total += model.setup_cost[item, t]

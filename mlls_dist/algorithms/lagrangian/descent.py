@@ -8,7 +8,7 @@ from mlls_dist.kernels.decode import Plan, gather_requirements, open_early_setup
 from mlls_dist.kernels.jit import inline, kernel
 from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.wagner_whitin import Workspace, wagner_whitin
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import Floats, Ints
 
 
 class Prices(NamedTuple):
@@ -16,6 +16,17 @@ class Prices(NamedTuple):
 
     making: Floats
     having: Floats
+
+
+@kernel
+def add_components(model: Model, table: Floats, lead: Ints) -> None:
+    """Add to each item's row those of all below it, a lead time earlier. Parents share a component equally."""
+    for item in range(len(table) - 1, -1, -1):
+        for arc in range(model.first_component[item], model.first_component[item + 1]):
+            component = model.component[arc]
+            parents = model.first_parent[component + 1] - model.first_parent[component]
+            for t in range(lead[item], table.shape[1]):
+                table[item, t] += table[component, t - lead[item]] / parents
 
 
 @kernel

@@ -5,37 +5,45 @@ from functools import partial
 import numpy as np
 
 from mlls_dist.algorithms.lagrangian.agenda import Agenda
-from mlls_dist.algorithms.lagrangian.costs import MARGIN, Singles
+from mlls_dist.algorithms.lagrangian.costs import Singles
 from mlls_dist.algorithms.lagrangian.incumbent import Incumbent
+from mlls_dist.algorithms.lagrangian.lanes import LANES, if_less, least, load, most, singles, store, to_singles
 from mlls_dist.algorithms.lagrangian.relaxation import Relaxation
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import Flags, model_of
-from mlls_dist.kernels.rng import Stream, new_stream, uniform
+from mlls_dist.kernels.rng import Stream, uniform
 from mlls_dist.problem.instance import Floats
 
 SWEEPS = 150
 FINAL_PRESSURE = 0.8
+# Setups that are used more than this, give or take the noise, get cheaper.
+THRESHOLD = 0.45
 NOISE = 0.5
+# A setup that is hardly used pays only that part of its cost. By the end of a dive, up to this factor makes up for it.
+FINAL_SURCHARGE = 16
 # Outside the part of the plan that a dive reconsiders, the best plan's setups are this much cheaper.
 LOYALTY = 0.3
 # A dive ends early with fewer half-open setups than this share of the items.
-UNDECIDED_SHARE = 0.05
+UNDECIDED_SHARE = 0.01
 DIVE_SHARE_FLOOR = 1e-6
 
 
-class Diver:
-    def __init__(self, agenda: Agenda, relaxation: Relaxation, incumbent: Incumbent, seed: int) -> None:
-        self.agenda, self.relaxation, self.incumbent = agenda, relaxation, incumbent
-        self.count = 0
-        self._stream = new_stream(seed)
+class Dive:
+    def __init__(
+        self, agenda: Agenda, relaxation: Relaxation, incumbent: Incumbent, stream: Stream, index: int
+    ) -> None:
+        """`index` counts the dives before this one. The first has no noise."""
+        self.agenda, self.relaxation, self.incumbent, self.index = agenda, relaxation, incumbent, index
+        self._stream = stream
         self._threshold = np.zeros_like(relaxation.mean_usage)
         self._bias = np.zeros_like(relaxation.mean_usage)
 
-    def dive(self) -> int:
-        noise = self._random(self._threshold.size).reshape(self._threshold.shape) + self._random(len(self._threshold[0]))
-        self._threshold[:] = 0.45 + NOISE * (noise - 1) * (self.count > 0)
-        self._bias[:, MARGIN:] = np.where(self.incumbent.setups, -LOYALTY, LOYALTY) * ~self._choose_region()
-        self.count += 1
+    def start(self) -> int:
+        items, width = self._threshold.shape
+        noise = self._random(items * width).reshape(items, width) + self._random(width) - 1
+        self._threshold[:] = THRESHOLD + NOISE * noise * (self.index > 0)
+        loyalty = np.where(self.incumbent.setups, -LOYALTY, LOYALTY)
+        self._bias[:, self.relaxation.network.margin :] = loyalty * ~self._choose_region()
         self.relaxation.share_floor = DIVE_SHARE_FLOOR
         self.agenda.next(self.relaxation.restore, partial(self._press, 1))
         return 5 * self._bias.size
@@ -46,7 +54,7 @@ class Diver:
         items, periods = model.demand.shape
         region = np.zeros((items, periods), dtype=np.bool_)
         first, second = self._random(2)
-        match self.count % 4:
+        match self.index % 4:
             case 0:
                 region[:] = True
             case 1 | 3:
@@ -61,11 +69,19 @@ class Diver:
 
     def _press(self, sweeps: int) -> int:
         relaxation = self.relaxation
-        pressure = FINAL_PRESSURE * (sweeps / SWEEPS) ** 2
         usage = relaxation.mean_usage
-        undecided = _tilt(relaxation.costs.setup, usage, self._threshold, self._bias, pressure, relaxation.tables.setup)
-        if sweeps > SWEEPS or (sweeps > SWEEPS // 4 and undecided <= UNDECIDED_SHARE * len(usage)):
-            self.agenda.next(partial(self.incumbent.consider, relaxation.usage > 0.4))
+        undecided = np.zeros(LANES, np.float32)
+        _tilt(
+            relaxation.costs.setup,
+            usage,
+            self._threshold,
+            self._bias,
+            sweeps / SWEEPS,
+            relaxation.tables.setup,
+            undecided,
+        )
+        if sweeps > SWEEPS or (sweeps > SWEEPS // 4 and undecided.sum() <= UNDECIDED_SHARE * len(usage)):
+            self.agenda.next(*(partial(self.incumbent.consider, relaxation.usage > cut) for cut in (0.4, 0.05)))
         else:
             self.agenda.next(relaxation.iterate, partial(self._press, sweeps + 1))
         return usage.size
@@ -83,12 +99,17 @@ def _fill(stream: Stream, values: Floats) -> None:
 
 
 @kernel
-def _tilt(setup: Floats, usage: Singles, threshold: Singles, bias: Singles, pressure: float, tilted: Singles) -> int:
-    """Returns how many setups are half open."""
-    undecided = 0
-    for item in range(len(setup)):
-        for at in range(setup.shape[1]):
-            tilt = pressure * (threshold[item, at] - usage[item, at]) + bias[item, at]
-            tilted[item, at] = setup[item, at] * (1 + tilt * (1 + 0.5 * tilt))
-            undecided += (usage[item, at] > 0.1) & (usage[item, at] < 0.9)
-    return undecided
+def _tilt(
+    setup: Floats, usage: Singles, threshold: Singles, bias: Singles, progress: float, tilted: Singles, count: Singles
+) -> None:
+    """Set `tilted`, and count the half-open setups by lane."""
+    pressure, surcharge = singles(FINAL_PRESSURE * progress**2), singles(1 + (FINAL_SURCHARGE - 1) * progress**4)
+    zero, half, one = singles(0), singles(0.5), singles(1)
+    undecided = zero
+    for at in range(0, setup.size, LANES):
+        used = load(usage, at)
+        tilt = pressure * (load(threshold, at) - used) + load(bias, at)
+        factor = (one + tilt * (one + half * tilt)) * most(least(half / used, surcharge), one)
+        store(tilted, at, factor * to_singles(load(setup, at)))
+        undecided = undecided + if_less(singles(0.03), used, if_less(used, singles(0.9), one, zero), zero)
+    store(count, 0, undecided)

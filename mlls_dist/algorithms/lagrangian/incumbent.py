@@ -7,10 +7,10 @@ import numpy as np
 
 from mlls_dist.algorithms.lagrangian.agenda import Agenda
 from mlls_dist.algorithms.lagrangian.crossover import Patches, cost_of, find_patches
-from mlls_dist.algorithms.lagrangian.descent import Prices, descend
+from mlls_dist.algorithms.lagrangian.descent import Prices, add_components, descend
 from mlls_dist.kernels.decode import new_plan
 from mlls_dist.kernels.model import Flags, model_of
-from mlls_dist.kernels.wagner_whitin import new_workspace
+from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whitin
 from mlls_dist.problem.instance import Instance
 
 # A gain below this share of the cost is rounding.
@@ -33,20 +33,25 @@ class Incumbent:
     def setups(self) -> Flags:
         return self.lots > 0
 
+    def construct(self, inherited: float) -> int:
+        """Sequential Wagner-Whitin, in which each item also bears this part of its components' setup costs."""
+        model = model_of(self.instance)
+        own = model.setup_cost.mean(axis=1, keepdims=True)
+        below = own.copy()
+        add_components(model, below, np.zeros_like(model.lead))
+        sequential_wagner_whitin(model, self._plan, inherited * (below - own)[:, 0], np.zeros(len(own)), self._work)
+        return 3 * self._pass_effort + self.consider(self._plan.setups, cross=False)
+
     def consider(self, setups: Flags, cross: bool = True) -> int:
-        """Descend from these setups, then cross the result with the plan that was the best before."""
+        """Descend from these setups, the first round at once, then cross the result with the best plan before."""
         return self._descend(setups, math.inf, MOST_ROUNDS, self.setups if cross else None)
 
-    def keep_if_better(self, setups: Flags) -> tuple[Flags, float]:
-        """One round of descent."""
-        self._plan.setups[:] = setups
-        cost = descend(model_of(self.instance), self._plan, self._prices, self._work)
-        if cost < self.cost * (1 - TOLERANCE):
-            self.cost, self.lots = cost, self._plan.lots.copy()
-        return self._plan.setups.copy(), cost
-
     def _descend(self, setups: Flags, cost: float, rounds: int, mate: Flags | None) -> int:
-        new_setups, new_cost = self.keep_if_better(setups)
+        self._plan.setups[:] = setups
+        new_cost = descend(model_of(self.instance), self._plan, self._prices, self._work)
+        new_setups = self._plan.setups.copy()
+        if new_cost < self.cost * (1 - TOLERANCE):
+            self.cost, self.lots = new_cost, self._plan.lots.copy()
         if new_cost < cost * (1 - TOLERANCE) and rounds > 1:
             self.agenda.next(partial(self._descend, new_setups, new_cost, rounds - 1, mate))
         elif mate is not None:

@@ -1,7 +1,7 @@
 """Eight floats that kernels treat as one number.
 
 The relaxation's inner loops are too short for numba to vectorise, so they name LLVM's vector type themselves. LLVM maps
-it to whatever registers a processor has, and every operation is plain IEEE arithmetic, so results do not depend on those.
+it to whatever registers a processor has, and every operation is plain IEEE arithmetic, whichever those are.
 """
 
 import operator
@@ -96,6 +96,30 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
 
     return left(left, left, left, left), emit
+
+
+@_instruction
+def slide(_: Any, lanes: Any) -> Any:
+    """Each value moves to the next lane. The first lane becomes 0 and the last value is lost."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        order = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [LANES, *range(LANES - 1)])
+        return builder.shuffle_vector(values[0], ir.Constant(values[0].type, None), order)
+
+    return lanes(lanes), emit
+
+
+@_instruction
+def add_last(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Add the last lane alone to its place among the eight values from a flat index on."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        last = ir.IntType(32)(LANES - 1)
+        place = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        place = builder.gep(place, [last])
+        builder.store(builder.fadd(builder.load(place), builder.extract_element(values[2], last)), place)
+
+    return types.void(array, types.intp, _Lanes(array.dtype)), emit
 
 
 def _choice(comparison: str) -> Callable[..., Any]:

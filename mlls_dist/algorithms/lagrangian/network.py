@@ -1,9 +1,10 @@
 """The bill of materials of each demanded item, partly unrolled into a tree, and the cells that belong to it.
 
-A *commodity* is one item's demand in one period. A *node* is an item as reached from one demanded item along some of the
-paths between them: a commodity that reaches an item along several paths pays only a part of its setup on each, unless
-they are separate nodes. A *cell* is a commodity, a node and a *lag*: how many periods before the last possible one the
-node's item is made. A node has cells only for its *band* of lags. A *block* is eight commodities of one item in a row.
+A *commodity* is one item's demand in one period. A *node* is an item as reached from one demanded item along some of
+the paths between them: a commodity that reaches an item along several paths pays only a part of its setup on each,
+unless they are separate nodes. A *cell* is a commodity, a node and a *lag*: how many periods before the last possible
+one the node's item is made. A node has cells only for its *band* of lags. A *block* is an item's commodities of eight
+periods in a row.
 """
 
 from typing import NamedTuple

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlls_dist.algorithms.lagrangian.agenda import UNIT_EFFORT, Agenda
 from mlls_dist.algorithms.lagrangian.certificate import SHARE_FLOOR, Grid, Ledger, cheapest_routes, sum_shares
-from mlls_dist.algorithms.lagrangian.costs import FREE, MARGIN, OPEN, Singles, Supply, new_costs, update_costs
+from mlls_dist.algorithms.lagrangian.costs import FREE, OPEN, Singles, Supply, new_costs, update_costs
 from mlls_dist.algorithms.lagrangian.lanes import LANES
 from mlls_dist.algorithms.lagrangian.network import Layout, lay_out
 from mlls_dist.algorithms.lagrangian.stock import StockMarket
@@ -19,6 +19,7 @@ from mlls_dist.problem.instance import Floats, Instance
 Fixing = tuple[int, int, int]
 
 USAGE_WEIGHT = 0.2
+TIE_BREAK = 1e-5
 # A band is widened when, sweep after sweep, this much of a commodity leaves it.
 TOLERATED_ESCAPE = 0.02
 
@@ -51,7 +52,8 @@ class Relaxation:
     @property
     def usage(self) -> Singles:
         """How far each setup is open, items x periods."""
-        usage: Singles = np.where(self.costs.fixed == FREE, self.mean_usage[:, MARGIN:], self.costs.fixed == OPEN)
+        fixed = self.costs.fixed
+        usage: Singles = np.where(fixed == FREE, self.mean_usage[:, self.network.margin :], fixed == OPEN)
         return usage
 
     def open_market(self, lots: Floats) -> None:
@@ -79,6 +81,14 @@ class Relaxation:
         effort = self._update_costs()
         self.tables.setup[:] = self.costs.setup
         return effort
+
+    def break_ties(self) -> None:
+        """Until the next `fix`, sweeps take the setups in use for a little dearer, and the others for cheaper.
+
+        Sweeps come to rest where a commodity's routes tie to within float32, which spoils a proof in the eighth digit.
+        Routes that tie under these costs do not under the true ones.
+        """
+        self.tables.setup[:] = self.costs.setup * np.where(self.mean_usage > 0.5, 1 + TIE_BREAK, 1 - TIE_BREAK)
 
     def iterate(self) -> int:
         self.agenda.next(self._end_iteration)
@@ -159,4 +169,4 @@ class Relaxation:
 
     def _close(self, weight: float) -> int:
         close_sweep(self.tables, self.mean_usage, weight)
-        return self.mean_usage.size
+        return self.mean_usage.size // 2

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from mlls_dist.algorithms.lagrangian.costs import MARGIN, Costs, Singles, Supply, new_costs, update_costs
+from mlls_dist.algorithms.lagrangian.costs import Costs, Singles, Supply, new_costs, update_costs
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import Model
 from mlls_dist.problem.instance import Floats
 
 STEP = 0.1
+CHORD_STEPS = 20
 
 
 class StockMarket:
@@ -23,7 +24,7 @@ class StockMarket:
         costs = new_costs(model)
         update_costs(model, supply._replace(stock=np.zeros(items)), costs)
         runs_out = np.where(lots.any(axis=1), (lots > 0).argmax(axis=1), periods - 1)
-        saved = np.nan_to_num(costs.free_price[rows, MARGIN + runs_out], posinf=0.0)
+        saved = np.nan_to_num(costs.free_price[rows, runs_out - periods], posinf=0.0)
         held = (model.holding_cost * (np.arange(periods) < runs_out[:, None])).sum(axis=1)
         self.opening_price = np.where(lots.any(axis=1), np.maximum(saved - held, self.floor), self.floor)
         self.opening_price[supply.stock == 0] = 0.0
@@ -48,21 +49,33 @@ def _lowest_prices(model: Model, supply: Supply) -> Floats:
     price. Surplus may be built into parents that are cheaper to hold, so prices below those items are scaled back.
     """
     costs = new_costs(model)
-    update_costs(model, supply, costs)
-    ending_if_free = costs.free_price[:, -1] + model.holding_cost[:, -1]
-    costs.stock_price[:] = -model.holding_cost.sum(axis=1) * (supply.stock > 0)
-    update_costs(model, supply, costs)
-    ending = costs.free_price[:, -1] + model.holding_cost[:, -1]
 
-    # An ending price is concave in the stock prices, so it is not negative where the chord is not.
-    scale = np.ones(len(ending))
+    def ending_prices(stock_price: Floats) -> Floats:
+        costs.stock_price[:] = stock_price
+        update_costs(model, supply, costs)
+        return costs.free_price[:, -1] + model.holding_cost[:, -1]
+
+    wanted: Floats = -(1 - 1e-12) * model.holding_cost.sum(axis=1) * (supply.stock > 0)
+    ending = ending_prices(wanted)
     negative = ending < 0
-    scale[negative] = ending_if_free[negative] / (ending_if_free[negative] - ending[negative])
-    for item in range(len(scale)):
-        components = model.component[model.first_component[item] : model.first_component[item + 1]]
-        scale[components] = np.minimum(scale[components], scale[item])
-    lowest: Floats = scale * costs.stock_price
-    return lowest
+    if not negative.any():
+        return wanted
+    safe: Floats = np.zeros_like(wanted)
+    for _ in range(CHORD_STEPS):
+        # An ending price is concave in the stock prices, so it is not negative where a chord is not.
+        room = np.maximum(ending_prices(safe)[negative], 0)
+        step = np.ones_like(wanted)
+        step[negative] = room / (room - ending[negative])
+        _limit_components(model, step)
+        safe += step * (wanted - safe)
+    return safe
+
+
+@kernel
+def _limit_components(model: Model, step: Floats) -> None:
+    for item in range(len(step)):
+        for arc in range(model.first_component[item], model.first_component[item + 1]):
+            step[model.component[arc]] = min(step[model.component[arc]], step[item])
 
 
 @kernel

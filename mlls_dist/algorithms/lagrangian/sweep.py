@@ -7,8 +7,19 @@ shares grow where the flow is. Both move by small steps, so the pair converges w
 
 from typing import NamedTuple
 
-from mlls_dist.algorithms.lagrangian.costs import MARGIN, Singles
-from mlls_dist.algorithms.lagrangian.lanes import LANES, if_less, least, load, most, singles, store, to_singles
+from mlls_dist.algorithms.lagrangian.costs import Singles
+from mlls_dist.algorithms.lagrangian.lanes import (
+    LANES,
+    add_last,
+    if_less,
+    least,
+    load,
+    most,
+    singles,
+    slide,
+    store,
+    to_singles,
+)
 from mlls_dist.algorithms.lagrangian.network import Blocks, Layout, Nodes
 from mlls_dist.kernels.jit import inline, kernel
 
@@ -27,7 +38,7 @@ class Cells(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Each is items x (MARGIN + periods)."""
+    """Each is items x (margin + periods)."""
 
     setup: Singles
     make: Singles
@@ -50,6 +61,7 @@ class Network(NamedTuple):
     nodes: Nodes
     blocks: Blocks
     width: int  # of a table
+    margin: int
 
 
 @inline
@@ -61,7 +73,7 @@ def locate(network: Network, layout: Layout, block: int, node: int) -> tuple[int
         lags,
         min(lags, period + LANES - network.nodes.lead[node]),
         layout.block_start[block] + layout.position[node],
-        network.nodes.item[node] * network.width + MARGIN + period,
+        network.nodes.item[node] * network.width + network.margin + period,
     )
 
 
@@ -123,6 +135,8 @@ def _route_downwards(network: Network, cells: Cells, tables: Tables, scratch: Sc
         if lags == 0:
             continue
         waiting, own = zero, position[node]
+        # Sums by period slide along in registers: overlapping loads and stores would stall the processor.
+        usage = share_sum = zero
         for lag in range(lags):
             at = cell + lag * LANES
             waiting = waiting + load(needed, own + lag * LANES)
@@ -131,14 +145,19 @@ def _route_downwards(network: Network, cells: Cells, tables: Tables, scratch: Sc
             flow = if_less(flow, singles(LEAST_FLOW), zero, flow)
             waiting = waiting - flow
             share = load(cells.share, at)
-            store(tables.usage, entry - lag, load(tables.usage, entry - lag) + share * flow)
+            usage = usage + share * flow
             growth = step * (flow + flow - load(cells.flow, at))  # extrapolated, as Chambolle and Pock do
             store(cells.flow, at, flow)
             share = share * (one + growth * (one + half * growth))
             store(cells.share, at, share)
-            store(tables.share_sum, entry - lag, load(tables.share_sum, entry - lag) + share)
+            share_sum = share_sum + share
+            add_last(tables.usage, entry - lag, usage)
+            add_last(tables.share_sum, entry - lag, share_sum)
+            usage, share_sum = slide(usage), slide(share_sum)
 
         edge = entry - lags
+        store(tables.usage, edge, load(tables.usage, edge) + usage)
+        store(tables.share_sum, edge, load(tables.share_sum, edge) + share_sum)
         store(tables.let_off, edge, load(tables.let_off, edge) + waiting * demand * singles(nodes.units[node]))
         store(scratch.escaped, node * LANES, load(scratch.escaped, node * LANES) + waiting * load(tables.unpaid, edge))
         for arc in range(nodes.first_arc[node], nodes.first_arc[node + 1]):
@@ -176,10 +195,11 @@ def transfer(network: Network, source: Cells, target: Cells, share_sum: Singles,
 @kernel
 def close_sweep(tables: Tables, mean_usage: Singles, weight: float) -> None:
     """Turn the sums into normalisers and into a running mean of the usage, and clear them."""
-    for item in range(len(mean_usage)):
-        for at in range(mean_usage.shape[1]):
-            tables.normaliser[item, at] = 1 / (tables.share_sum[item, at] + 1e-30)
-            mean_usage[item, at] += weight * (tables.usage[item, at] - mean_usage[item, at])
-            if not mean_usage[item, at] > LEAST_FLOW:
-                mean_usage[item, at] = 0
-            tables.share_sum[item, at] = tables.usage[item, at] = tables.let_off[item, at] = 0
+    zero = singles(0)
+    for at in range(0, mean_usage.size, LANES):
+        store(tables.normaliser, at, singles(1) / (load(tables.share_sum, at) + singles(1e-30)))
+        mean = load(mean_usage, at) + singles(weight) * (load(tables.usage, at) - load(mean_usage, at))
+        store(mean_usage, at, if_less(singles(LEAST_FLOW), mean, mean, zero))
+        store(tables.share_sum, at, zero)
+        store(tables.usage, at, zero)
+        store(tables.let_off, at, zero)

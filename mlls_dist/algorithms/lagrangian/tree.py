@@ -10,22 +10,27 @@ import numpy as np
 from mlls_dist.algorithms.lagrangian.agenda import Agenda
 from mlls_dist.algorithms.lagrangian.certificate import SHARE_FLOOR
 from mlls_dist.algorithms.lagrangian.costs import CLOSED, OPEN, Singles
+from mlls_dist.algorithms.lagrangian.descent import add_components
 from mlls_dist.algorithms.lagrangian.incumbent import Incumbent
 from mlls_dist.algorithms.lagrangian.relaxation import Fixing, Relaxation
-from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import Model, model_of
-from mlls_dist.problem.instance import Floats
 
 SWEEPS_PER_ROUND = 25
 # Ascent has stalled when two rounds close less than this share of the gap.
-ROOT_STALL = 0.02
-BRANCH_STALL = 0.05
-# Rounds in one visit: the first while there is a setup to branch on, the second while there is none.
+ROOT_STALL = 0.04
+BRANCH_STALL = 0.15
+# Rounds in one visit. The first is short so that the first dive comes soon; a leaf has no setup to branch on.
+FIRST_ROUNDS = 4
 MOST_ROUNDS = 12
 MOST_ROUNDS_IN_LEAF = 60
 # A branch is followed at once, with warm cells, while its bound is within this share of the gap from the lowest.
 PLUNGE = 0.5
-LEAST_FRACTION = 0.02
+# One visit in this many goes on down whatever the bound, for the sake of the plans there.
+DEEP_EVERY = 3
+MOST_SPLITS_IN_VISIT = 14
+LEAST_FRACTION = 0.005
+# Usage is rounded to a plan at each of these in turn.
+THRESHOLDS = (0.4, 0.05, 0.25, 0.6, 0.12)
 
 
 class Branch(NamedTuple):
@@ -41,6 +46,7 @@ class Tree:
         self._current: Branch | None = None
         self._closed_bound = math.inf
         self._history: list[float] = []  # the best bound of this visit after each round
+        self._roundings = self._visits = self._splits = 0
         self._root_gain = math.inf  # in the last two rounds of the last visit
 
     @property
@@ -54,6 +60,7 @@ class Tree:
         if self._is_hopeless(branch.bound):
             self._close(branch)
             return 0
+        self._visits, self._splits = self._visits + 1, 0
         self._enter(branch)
         return self.relaxation.restore(branch.fixings)
 
@@ -80,10 +87,13 @@ class Tree:
         gain = history[-1] - history[-3] if len(history) > 2 else math.inf
         stall = (BRANCH_STALL if branch.fixings else ROOT_STALL) * (self.incumbent.cost - history[-1])
         # Whole setups and a gap mean that the shares lag behind, and only more sweeps help.
-        is_done = (gain < stall or len(history) >= MOST_ROUNDS) if choice else len(history) >= MOST_ROUNDS_IN_LEAF
+        most_rounds = FIRST_ROUNDS if self._visits == 1 else MOST_ROUNDS
+        is_done = (gain < stall or len(history) >= most_rounds) if choice else len(history) >= MOST_ROUNDS_IN_LEAF
         if not is_done:
             self.agenda.next(self._round)
             relaxation.widen()
+            if not choice and gain < stall:
+                relaxation.break_ties()
         elif not branch.fixings and (self._root_gain >= stall or not choice):
             self._pause_root(branch, gain, choice is None)
         elif choice:
@@ -91,7 +101,9 @@ class Tree:
         else:
             self._close(branch)
         if is_done or len(history) % 2 == 0:
-            self.agenda.next(partial(self.incumbent.consider, usage > 0.4, is_done))
+            self._roundings += 1
+            threshold = THRESHOLDS[self._roundings % len(THRESHOLDS)]
+            self.agenda.next(partial(self.incumbent.consider, usage > threshold, is_done))
         return 8 * usage.size
 
     def _pause_root(self, root: Branch, gain: float, is_leaf: bool) -> None:
@@ -111,9 +123,11 @@ class Tree:
         )
         lowest = self.bound
         heapq.heappush(self.waiting, unlikely)
+        is_promising = branch.bound <= lowest + PLUNGE * (self.incumbent.cost - lowest)
         if not branch.fixings:
             self.relaxation.save()
-        if branch.fixings and branch.bound <= lowest + PLUNGE * (self.incumbent.cost - lowest):
+        self._splits += 1
+        if branch.fixings and self._splits < MOST_SPLITS_IN_VISIT and (is_promising or self._visits % DEEP_EVERY == 0):
             self._enter(likely)
             self.relaxation.fix(likely.fixings)
         else:
@@ -133,17 +147,7 @@ def _choose_setup(model: Model, usage: Singles) -> tuple[int, int] | None:
     fraction = np.minimum(usage, 1 - usage).astype(np.float64)
     fraction[fraction < LEAST_FRACTION] = 0
     at_stake = model.setup_cost * fraction
-    _add_components(model, at_stake)
+    add_components(model, at_stake, model.lead)
     score = at_stake * fraction
     item, period = np.unravel_index(score.argmax(), score.shape)
     return (int(item), int(period)) if score[item, period] > 0 else None
-
-
-@kernel
-def _add_components(model: Model, at_stake: Floats) -> None:
-    for item in range(len(at_stake) - 1, -1, -1):
-        for arc in range(model.first_component[item], model.first_component[item + 1]):
-            component = model.component[arc]
-            parents = model.first_parent[component + 1] - model.first_parent[component]
-            for t in range(model.lead[item], at_stake.shape[1]):
-                at_stake[item, t] += at_stake[component, t - model.lead[item]] / parents

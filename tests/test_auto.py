@@ -1,0 +1,50 @@
+"""Which method the default takes, and what it tells the user."""
+
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mlls_dist import read_instance, solve
+from mlls_dist.algorithms.auto import Auto, AutoParams
+from mlls_dist.problem.generate import Recipe, generate
+from tests.strategies import instances
+from tests.test_mip import SURPLUS, optimum, with_resource
+
+
+def test_it_is_the_default_and_proves_an_example_without_highs():
+    script = (
+        "import sys; from mlls_dist import solve; s = solve('example:weed-9x15');"
+        "print(s.algorithm, s.cost, s.gap, 'highspy' in sys.modules)"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert result.stdout.split() == ["auto", "3448.0", "0.0", "False"]
+
+
+def test_capacity_goes_to_the_formulation_that_fits():
+    solution = solve(read_instance("example:xie-dong-7x6"), "auto")
+    assert (solution.cost, solution.gap) == (pytest.approx(9245), 0)
+    for items, formulation in [(10, "multi-commodity"), (500, "textbook")]:
+        instance = with_resource(generate(Recipe(items=items, periods=24)), 1)
+        assert Auto(instance, AutoParams(), 1).method.params.formulation == formulation
+
+
+def test_highs_finishes_what_lagrangian_leaves_open():
+    assert solve(SURPLUS, "lagrangian").cost > 34
+    solution = solve(SURPLUS, "auto")
+    assert (solution.cost, solution.gap) == (pytest.approx(34), 0)
+
+
+def test_a_gap_that_is_met_is_not_narrowed_further():
+    solution = solve(generate(Recipe(items=40, periods=24, complexity=0.05)), "auto", {"gap": 0.05})
+    assert 0 < solution.gap <= 0.05
+
+
+@settings(max_examples=20)
+@given(instance=instances(5, st.integers(2, 7)))
+def test_small_instances_are_proved_optimal_whatever_their_features(instance):
+    solution = solve(instance, "auto")
+    assert solution.cost == pytest.approx(optimum(instance), abs=1e-4)
+    assert solution.gap == 0
