@@ -73,3 +73,22 @@ class Liar(RandomSetups):
             self.lots()[:] = 0
         else:
             self.cost = np.inf
+
+
+class Awkward(RandomSetups):
+    """Holds something that does not pickle, takes a tuple, and counts in NumPy's numbers."""
+
+    closed = 0
+
+    class Params(RandomSetups.Params):
+        sizes: tuple[int, ...] = (1, 2)
+
+    def start(self):
+        super().start()
+        self.callback = lambda: None
+
+    def advance(self, units):
+        return np.int64(super().advance(units))
+
+    def close(self):
+        Awkward.closed += 1

@@ -9,8 +9,9 @@ from mlls_dist import InputError, read_instance, solve
 from mlls_dist.algorithms import registry
 from mlls_dist.algorithms.hga import OPERATORS
 from mlls_dist.analysis.reference import best_known
-from mlls_dist.problem.build import Item, build_instance
+from mlls_dist.problem.build import Arc, Item, build_instance
 from mlls_dist.problem.generate import Recipe, generate
+from tests.plugins import Awkward
 
 WEED = {
     "6x10": (1493, 1707),
@@ -110,3 +111,30 @@ def test_an_entry_point_registers_an_algorithm(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     assert solve(GENERAL, "dice").cost == solve(GENERAL, "tests.plugins:RandomSetups").cost
     assert registry.registered()["lfl"] == registry.BUILT_IN["lfl"]
+
+
+def test_a_class_a_tuple_and_numpy_numbers_are_accepted():
+    solution = solve(GENERAL, Awkward, {"sizes": [3, np.int64(4)]}, seed=np.int64(2), max_work=np.int64(3))
+    assert (solution.params["sizes"], solution.seed, solution.work) == ([3, 4], 2, 3)
+
+
+def test_an_edit_to_a_plugin_or_its_helper_is_noticed_within_one_process(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "edited.py").write_text(
+        "from tests.plugins import RandomSetups\nimport edited_helper\n"
+        "class Mine(RandomSetups):\n    def start(self):\n        super().start()\n"
+        "        self.steps = edited_helper.HEAD_START\n"
+    )
+    seen = []
+    for head_start in (10, 20):
+        (tmp_path / "edited_helper.py").write_text(f"HEAD_START = {head_start}")
+        seen.append((solve(GENERAL, "edited:Mine").work, registry.revision_of("edited:Mine")))
+    assert [work for work, _ in seen] == [20, 10] and seen[0][1] != seen[1][1]
+
+
+@pytest.mark.parametrize("holding", [[0, 0, 0, 0.7], [0.01, 1e12, 0.01, 0.01]])
+def test_ivnd_ends_and_stays_exact_when_the_cost_is_tiny_beside_its_terms(holding):
+    items = [Item("A", 0, holding, demand=[12.3, 45.6, 7.8, 9.1]), Item("B", holding[0] * 300, holding[0] / 7)]
+    instance = build_instance("cancellation", 4, items, [Arc("A", "B", 0.7)])
+    for seed in range(5):
+        assert solve(instance, "ivnd", max_work=500_000, seed=seed).stop == "finished"

@@ -127,3 +127,9 @@ def test_the_manual_covers_the_public_interface():
         if name != "generate":
             assert all(option.opts[-1] in manual for option in command.params if option.opts[-1].startswith("--"))
     assert all(getattr(mlls_dist, name) and f"`{name}" in manual for name in mlls_dist.__all__)
+
+
+def test_out_writes_through_a_link(tmp_path):
+    (tmp_path / "link.json").symlink_to(tmp_path / "real.json")
+    invoke("generate", "--out", tmp_path / "link.json")
+    assert (tmp_path / "link.json").is_symlink() and read_instance(tmp_path / "real.json").periods == 12

@@ -193,7 +193,7 @@ def test_entries_name_files_folders_globs_and_sets(tmp_path, monkeypatch):
     def names(entry):
         return [path.name for path in find_instance_files(entry, tmp_path)]
 
-    assert names("in") == ["a2.req", "a10.req", "b.json"]
+    assert names("in") == names("in/**/*") == ["a2.req", "a10.req", "b.json"]
     assert names("in/a1*") == names("in/a10.req") == ["a10.req"]
     assert names("dj2000/x") == names("dj2000") == ["c.req"]
     for entry, message in [("in/z*", "no instance file"), ("dj2000/y", "MLLS_DATA"), ("example:wed-6x10", "weed-6x10")]:

@@ -82,8 +82,8 @@ def overhead():
 
 
 def scaling():
-    spec = "instances = [{ generate = { items = 50, periods = 24 } }]\nrepetitions = 900\n"
-    spec += '[budget]\nmax_work = 350_000\n[[algorithm]]\nname = "ivnd"\nparams = { patience = 1000 }\n'
+    spec = "instances = [{ generate = { items = 50, periods = 24 } }]\nrepetitions = 1000\n"
+    spec += '[budget]\nmax_work = 500_000\n[[algorithm]]\nname = "ivnd"\nparams = { patience = 1000 }\n'
     (one, *_, runs), (two, *_) = timed_sweep(spec, 1), timed_sweep(spec, 2)
     print(f"{len(runs)} runs of {runs.seconds.mean():.3f} s each")
     print(f"{one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}x")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.schema import Schema
+from mlls_dist.problem.schema import Settings
 from mlls_dist.problem.verify import verify
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 MAX_COUNT = 2**62
 
 
-class Params(Schema):
+class Params(Settings):
     """An algorithm's parameters, as pydantic fields with defaults and descriptions."""
 
 

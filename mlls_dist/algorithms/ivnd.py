@@ -17,11 +17,14 @@ from mlls_dist.problem.instance import Floats, Ints
 
 # A gain below this share of the cost is rounding.
 TOLERANCE = 1e-11
+# Changes are differences of large terms. A cost under this share of those is too small to be kept up by adding them.
+CANCELLATION = 1e-4
 
 _PROGRESS = np.dtype(
     [
         ("cost", np.float64),  # of the plan that is descending
         ("best_cost", np.float64),
+        ("small_cost", np.float64),  # see CANCELLATION
         ("k", np.int64),  # 0 between descents
         ("failures", np.int64),  # in this neighbourhood, since the last gain
         ("fruitless_descents", np.int64),
@@ -121,6 +124,10 @@ def _restart_from(model: Model, state: State, cost: float) -> float:
     now = state.progress[0]
     if now["leads"]:
         copy_setups(state.moves, state.best)
+    if now["small_cost"] == 0:
+        for cell in range(model.price.size):
+            now["small_cost"] += CANCELLATION * abs(model.price.flat[cell]) * state.plan.lots.flat[cell]
+    now["small_cost"] = max(now["small_cost"], CANCELLATION * cost)
     load(state.moves, state.plan)
     for item in range(len(state.choices)):
         _list_choices(model, state, item)
@@ -159,13 +166,17 @@ def _try_move(model: Model, state: State, k: int) -> bool:
         moves.flips[unsigned(later >> 6)] ^= shifts << (later & 63)
 
     change = apply_flips(model, moves, item)  # techniques 4 and 6
-    cost = state.progress[0]["cost"]
-    if not change < -TOLERANCE * cost:
+    cost, small_cost = state.progress[0]["cost"], state.progress[0]["small_cost"]
+    if not change < -TOLERANCE * max(cost, small_cost):
         undo(moves)
         return False
     for entry in range(1, moves.logged[1]):
         _list_choices(model, state, moves.reached[entry])
-    _arrive_at(state, cost + change)
+    cost += change
+    if cost < small_cost:
+        copy_setups(moves, state.plan.setups)
+        cost = decode(model, state.plan)
+    _arrive_at(state, cost)
     return True
 
 

@@ -1,15 +1,16 @@
 """Finds an algorithm by its built-in name, by an entry point or as `module:Class`."""
 
 import hashlib
-import inspect
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache, reduce
 from importlib import import_module, invalidate_caches
 from pathlib import Path
 from typing import Any
 
 from mlls_dist.algorithms.base import Search
+from mlls_dist.algorithms.plugin_source import source_of
 from mlls_dist.errors import InputError, listed, suggestion
 from mlls_dist.problem.instance import Instance
 
@@ -28,6 +29,8 @@ BUILT_IN = {
 
 SearchClass = type[Search[Any]]
 
+_read_sources: dict[str, tuple[Path, bytes]] = {}  # by module: what revisions were made from
+
 
 def registered() -> Mapping[str, str]:
     """Every known name, with its `module:Class`. A package cannot take a built-in name."""
@@ -38,10 +41,18 @@ def registered() -> Mapping[str, str]:
 
 
 def look_for_modules_in(*folders: Path) -> None:
-    """Last on the path, so that a stray `random.py` among a user's files shadows nothing."""
+    """Call before naming algorithms. Users' modules that were edited since they were read are imported anew."""
     for folder in folders:
         if (entry := str(folder.resolve())) not in sys.path:
-            sys.path.append(entry)
+            sys.path.append(entry)  # last, so that a stray `random.py` among a user's files shadows nothing
+    if any(not path.is_file() or path.read_bytes() != code for path, code in _read_sources.values()):
+        for module in _read_sources.keys() - {"__main__"}:
+            # Python's own cache misses an edit within the same second that keeps the size.
+            if cached := getattr(sys.modules.pop(module, None), "__cached__", None):
+                with suppress(OSError):
+                    Path(cached).unlink()
+        _read_sources.clear()
+        revision_of.cache_clear()
     invalidate_caches()
 
 
@@ -54,7 +65,6 @@ def target_of(name: str) -> str:
     return names[name]
 
 
-@cache
 def load(target: str) -> SearchClass:
     module, _, attribute = target.partition(":")
     try:
@@ -72,18 +82,26 @@ def is_built_in(target: str) -> bool:
     return target in BUILT_IN.values()
 
 
+def modules_of(target: str) -> list[str]:
+    """The user's modules that name the algorithm or define its classes."""
+    modules = {
+        target.partition(":")[0],
+        *(base.__module__ for base in load(target).__mro__ if issubclass(base, Search)),
+    }
+    return sorted(module for module in modules if not module.startswith("mlls_dist."))
+
+
 @cache
 def revision_of(target: str) -> str:
-    """A user's algorithm also counts as revised whenever a file that defines it, or a base class of it, changes."""
+    """A user's algorithm also counts as revised when its source changes, or a built-in one that it derives from."""
     search = load(target)
     if is_built_in(target):
         return str(search.revision)
-    digest = hashlib.sha256()
-    for base in search.__mro__:
-        if base.__module__.startswith("mlls_dist."):
-            digest.update(str(getattr(base, "revision", "")).encode())
-        elif (file := getattr(inspect.getmodule(base), "__file__", None)) and issubclass(base, Search):
-            digest.update(Path(file).read_bytes().replace(b"\r\n", b"\n") if Path(file).is_file() else b"")
+    digest = hashlib.sha256(str([getattr(base, "revision", 0) for base in search.__mro__]).encode())
+    for source in filter(None, map(source_of, modules_of(target))):
+        for module, path in sorted(source.files.items()):
+            _read_sources[module] = path, path.read_bytes()
+            digest.update(_read_sources[module][1].replace(b"\r\n", b"\n"))
     return f"{search.revision}+{digest.hexdigest()[:10]}"
 
 

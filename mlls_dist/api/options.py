@@ -1,12 +1,12 @@
 from pydantic import Field
 
 from mlls_dist.algorithms.base import MAX_COUNT
-from mlls_dist.problem.schema import Schema
+from mlls_dist.problem.schema import Settings
 
 CHECKPOINT_SECONDS = 60.0
 
 
-class Options(Schema):
+class Options(Settings):
     """The arguments of `solve` and `sweep` that no other schema checks."""
 
     seed: int = Field(1, ge=0, le=MAX_COUNT)

@@ -31,7 +31,7 @@ class Interrupted(KeyboardInterrupt):
 
 def solve(
     instance: Instance | str | os.PathLike[str],
-    algorithm: str = registry.DEFAULT_ALGORITHM,
+    algorithm: str | registry.SearchClass = registry.DEFAULT_ALGORITHM,
     params: Mapping[str, Any] | None = None,
     *,
     seed: int = 1,
@@ -53,11 +53,13 @@ def solve(
         layout = Islands.parse(dict(islands) if isinstance(islands, Mapping) else {"count": islands})
     if not isinstance(instance, Instance):
         instance = read_instance(instance)
+    if isinstance(algorithm, type):
+        algorithm = f"{algorithm.__module__}:{algorithm.__qualname__}"
     registry.look_for_modules_in(Path())
     configuration = Configuration.resolve(algorithm, params or {}, budget, layout)
     configuration.check_supports(instance)
 
-    run = new_run(instance.fingerprint, configuration, 0, seed)
+    run = new_run(instance.fingerprint, configuration, 0, options.seed)
     if address is None and 1 in (layout.count, workers):
         result = run_in_process(Steering(run), instance)
     else:

@@ -31,10 +31,14 @@ def parse_settings(pairs: Iterable[str]) -> dict[str, Any]:
 
 def write_file(path: Path, text: str) -> None:
     """Whole or not at all."""
-    temporary = path.parent / f".{path.name}.tmp"
+    target = path.resolve()  # a link stays a link
+    temporary = target.parent / f".{target.name}.tmp"
     try:
+        if path.exists() and not path.is_file():  # a pipe or a device is written to, never replaced
+            path.write_text(text, encoding="utf-8")
+            return
         temporary.write_text(text, encoding="utf-8")
-        temporary.replace(path)
+        temporary.replace(target)
     except OSError as error:
         if temporary.is_file():
             temporary.unlink()

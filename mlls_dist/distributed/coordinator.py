@@ -18,7 +18,7 @@ from mlls_dist.distributed.long_run import LongRun
 from mlls_dist.distributed.worker import BATCH_SECONDS, STEP_SECONDS, BatchReply, StepReply
 from mlls_dist.problem.instance import Instance
 from mlls_dist.search.configuration import Run
-from mlls_dist.search.result import RunResult
+from mlls_dist.search.result import WORKER_LOST, RunResult
 
 POLL_SECONDS = 0.05
 ROUNDS_SECONDS = 0.5
@@ -55,6 +55,7 @@ class Coordinator:
         self._backlog = Backlog(runs, count)
         self._homeless: deque[LongRun] = deque()
         self._next_rounds = 0.0
+        self._polled_at = time.monotonic()
 
     @property
     def worker_count(self) -> int:
@@ -62,15 +63,25 @@ class Coordinator:
 
     def poll(self) -> None:
         """Do whatever is due, waiting briefly for a reply. Call it until nothing is unfinished."""
-        if time.monotonic() >= self._next_rounds:
+        now = time.monotonic()
+        if now - self._polled_at > STEP_SECONDS:  # suspended, or held up by a slow disk
+            self._crew.excuse(now - self._polled_at)
+        self._polled_at = now
+        if now >= self._next_rounds:
             self._crew.hire()
-            for worker in self._crew.overdue():
+            for worker in self._crew.overdue(now):
                 self._lose(worker, Lost("it hung far past its time limit", hung=True))
             self._next_rounds = time.monotonic() + ROUNDS_SECONDS
         self._hand_out()
+        self._take_a_reply()
+        self._hand_out()
+        # At the end, a moment for workers to close their searches.
+        while not self.unfinished and self._crew.is_at_work and time.monotonic() < now + STEP_SECONDS:
+            self._take_a_reply()
+
+    def _take_a_reply(self) -> None:
         if (arrived := self._pool.next_reply(POLL_SECONDS)) and arrived[0] in self._crew.members:
             self._receive(*arrived)
-            self._hand_out()
 
     def _hand_out(self) -> None:
         while self._homeless or self._backlog:
@@ -131,8 +142,8 @@ class Coordinator:
         return free if math.ceil(islands / (homes + len(free))) < math.ceil(islands / homes) else []
 
     def _begin_step(self, long_run: LongRun) -> None:
-        is_due = long_run.seconds_since_checkpoint >= self._checkpoint_seconds
-        for worker, step in long_run.begin_step(is_due or bool(self._helpers_for(long_run))).items():
+        is_due = long_run.seconds_since_checkpoint >= self._checkpoint_seconds or bool(self._helpers_for(long_run))
+        for worker, step in long_run.begin_step(is_due and long_run.pickles).items():
             self._crew.members[worker].steps.append((long_run, step))
             if worker in self._crew.idle:
                 self._employ(worker)
@@ -148,6 +159,8 @@ class Coordinator:
                 self._crew.send(worker, Call([run], long_run, _allowance([run])), "step", *arguments)
                 return
         self._crew.idle[worker] = None
+        if member.dropped and not self._backlog:  # no work is coming that could carry this news
+            self._crew.send(worker, Call(), "run_batch", [])
 
     def _receive(self, worker: int, reply: Any) -> None:
         if isinstance(reply, Lost):
@@ -156,7 +169,8 @@ class Coordinator:
         member = self._crew.members[worker]
         call, member.call = member.call, None
         if call is None:
-            self._crew.welcome(worker, reply)
+            if not self._crew.welcome(worker, reply):
+                return
         elif call.long_run is None:
             self._receive_batch(worker, list(call.runs), reply)
         elif not call.long_run.is_abandoned:
@@ -184,7 +198,9 @@ class Coordinator:
                 self._abandon(long_run)
                 self._finish(run, long_run.steering.result(self._instances[run.instance_id]))
                 return
-            if long_run.wants_snapshots and long_run.checkpoint:
+            if long_run.wants_snapshots and not long_run.pickles:
+                self._tell(f"Run {run.id} goes without checkpoints, since its algorithm's state does not pickle.")
+            elif long_run.wants_snapshots and long_run.checkpoint:
                 self._sink.save_checkpoint(run.id, long_run.checkpoint)
                 self._backlog.pardon(run.id)  # it gets on, so however long it is, bad luck alone will not fail it
                 if helpers := self._helpers_for(long_run):
@@ -199,7 +215,10 @@ class Coordinator:
 
     def _abandon(self, long_run: LongRun) -> None:
         long_run.is_abandoned = True
+        idle_hosts = [worker for worker in long_run.homes if worker in self._crew.idle]
         self._evict(long_run)
+        for worker in idle_hosts:
+            self._employ(worker)
 
     def _lose(self, worker: int, lost: Lost) -> None:
         """Only a run that had the worker to itself at that moment is blamed."""
@@ -211,8 +230,8 @@ class Coordinator:
         failed = None
         is_to_blame = len(call.runs) == 1 and not (call.long_run and call.long_run.is_abandoned)
         if is_to_blame and not self._backlog.blame(call.runs[0], strikes=2 if lost.hung else 1):
-            failed = call.runs[0]
-            self._finish(failed, RunResult(failed.id, "failed", f"the run kept losing its worker: {lost.reason}"))
+            failed, error = call.runs[0], f"the run kept losing its worker: {lost.reason}"
+            self._finish(failed, RunResult(failed.id, "failed", error, stop=WORKER_LOST))
         if call.long_run is None and not failed:
             self._backlog.suspect(list(call.runs))
         for long_run in member.hosted:

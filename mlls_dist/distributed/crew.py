@@ -47,13 +47,14 @@ class Call:
     runs: Sequence[Run] = ()
     long_run: LongRun | None = None
     allowance: float = math.inf  # seconds after which the worker counts as hung
-    sent_at: float = field(default_factory=time.monotonic)
+    sent_at: float = field(default_factory=lambda: time.monotonic())
 
 
 @dataclass
 class Member:
     call: Call | None = None
     is_ready: bool = False
+    has_been_ready: bool = False
     steps: deque[tuple[LongRun, Step]] = field(default_factory=deque)  # waiting for this worker
     hosted: dict[LongRun, None] = field(default_factory=dict)
     instances: set[str] = field(default_factory=set)
@@ -69,13 +70,19 @@ class Crew:
         self._instances = instances
         self._tell = tell
         self._starting: set[int] = set()
+        self._unfit: set[int] = set()  # kept, so that the CPUs of their nodes get no new workers
+        self._has_had_workers = False
         self._false_starts = 0
         self._hired_at = time.monotonic()
         self._has_complained = False
 
     @property
     def ready_count(self) -> int:
-        return len(self.members) - len(self._starting)
+        return len(self.members) - len(self._starting) - len(self._unfit)
+
+    @property
+    def is_at_work(self) -> bool:
+        return any(member.call for member in self.members.values())
 
     @property
     def is_gathering(self) -> bool:
@@ -101,19 +108,26 @@ class Crew:
         member.call, member.dropped = call, []
         self.idle.pop(worker, None)
 
-    def welcome(self, worker: int, complaint: str | None) -> None:
-        if complaint:
-            raise InputError(f"a node of the cluster cannot run this: {complaint}")
-        self.members[worker].is_ready = True
+    def welcome(self, worker: int, complaint: str | None) -> bool:
+        """Returns whether the worker can be used. One bad node does not end a sweep that is under way."""
         self._starting.remove(worker)
+        if complaint:
+            if not self._has_had_workers:
+                raise InputError(f"a node of the cluster cannot run this: {complaint}")
+            if not self._unfit:
+                self._tell(f"Leaving out a node of the cluster: {complaint}.")
+            self._unfit.add(worker)
+            return False
+        self.members[worker].is_ready = self.members[worker].has_been_ready = self._has_had_workers = True
         self._false_starts = 0
+        return True
 
     def remove(self, worker: int, lost: Lost) -> Member:
         member = self.members.pop(worker)
         self.idle.pop(worker, None)
         self._starting.discard(worker)
         self._pool.kill(worker)
-        self._false_starts += not member.is_ready
+        self._false_starts += not member.has_been_ready
         if self._false_starts > MOST_FALSE_STARTS * (len(self.members) + 1) and not self.ready_count:
             raise RunError(f"workers keep dying as they start: {lost.reason}")
         # Its node may be gone. Check the idle ones now, so that no run is blamed for their deaths.
@@ -122,10 +136,16 @@ class Crew:
                 self._prepare(other)
         return member
 
-    def overdue(self) -> Iterable[int]:
+    def excuse(self, seconds: float) -> None:
+        """The driver itself was away that long, and replies may be waiting."""
+        for member in self.members.values():
+            if member.call:
+                member.call.allowance += seconds
+
+    def overdue(self, now: float) -> Iterable[int]:
         """Workers far past a time limit, unless compiling explains it."""
         for worker, member in list(self.members.items()):
-            if (call := member.call) and time.monotonic() - call.sent_at > call.allowance:
+            if (call := member.call) and now - call.sent_at > call.allowance:
                 paused = self._pool.seconds_paused(worker)
                 if paused is None or paused - member.seconds_paused < 1:
                     yield worker

@@ -4,6 +4,7 @@ import hashlib
 import pickle
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Self
 
 from mlls_dist.distributed.worker import STEP_SECONDS, Arrival, StepReply
@@ -22,6 +23,7 @@ class LongRun:
         self.homes: dict[int, range] = {}  # the islands of each worker
         self.checkpoint: bytes | None = None
         self.is_abandoned = False
+        self.pickles = True  # until an island says otherwise
         self.wants_snapshots = False  # in the step under way
         self._snapshots = snapshots or {}
         self._moving: set[int] = set()  # workers that have yet to receive their islands
@@ -33,13 +35,14 @@ class LongRun:
 
     @classmethod
     def resume(cls, run: Run, checkpoint: bytes | None) -> Self:
-        """From the checkpoint, or from the start if there is none or it is damaged: the result is the same."""
+        """From the checkpoint, or from the start if there is none or it cannot be read: the result is the same."""
         header, _, body = (checkpoint or b"").partition(b"\n")
-        if header != _header(body):
-            return cls(Steering(run))
-        long_run = cls(*pickle.loads(body))
-        long_run.checkpoint = checkpoint
-        return long_run
+        if header == _header(body):
+            with suppress(Exception):
+                long_run = cls(*pickle.loads(body))
+                long_run.checkpoint = checkpoint
+                return long_run
+        return cls(Steering(run))
 
     @property
     def run(self) -> Run:
@@ -90,8 +93,9 @@ class LongRun:
             return False
         began = time.perf_counter()
         self.steering.absorb([one.reply for one in self._replies], self._step_seconds + self._steering_seconds)
-        if self.wants_snapshots and not self.steering.stop:
-            self._snapshots = {island: state for one in self._replies for island, state in one.snapshots.items()}
+        self.pickles &= all(one.snapshots is not None for one in self._replies)
+        if self.wants_snapshots and self.pickles and not self.steering.stop:
+            self._snapshots = dict(pair for one in self._replies for pair in (one.snapshots or {}).items())
             body = pickle.dumps((self.steering, self._snapshots), protocol=5)
             self.checkpoint = b"\n".join([_header(body), body])
             self._checkpointed_at = time.monotonic()

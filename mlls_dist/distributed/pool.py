@@ -12,7 +12,6 @@ from mlls_dist.distributed.crew import Lost, Request
 from mlls_dist.distributed.plugins import Bundle, code_version
 from mlls_dist.distributed.runtime import ray_session
 from mlls_dist.distributed.worker import Worker
-from mlls_dist.errors import InputError
 from mlls_dist.problem.instance import Instance
 
 CENSUS_SECONDS = 1.0
@@ -102,10 +101,10 @@ class RayPool:
                 self._size = int(self._ray.cluster_resources().get("CPU", 0))
             self._closed.wait(CENSUS_SECONDS)
 
-    def _explain(self, error: BaseException) -> Lost:
+    def _explain(self, error: BaseException) -> Lost | str:
         text = str(error)
         if "No module named 'mlls_dist" in text:
-            raise InputError(f"a node of the cluster lacks mlls-dist {code_version()}; install it on every node")
+            return f"it lacks mlls-dist {code_version()}; install it on every node"  # as `prepare` would, if it could
         if isinstance(error, self._ray.exceptions.OutOfMemoryError):
             return Lost("its node ran out of memory")
         if isinstance(error, self._ray.exceptions.RayActorError) and "creation task" not in text:

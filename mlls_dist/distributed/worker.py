@@ -35,7 +35,7 @@ class BatchReply(NamedTuple):
 
 class StepReply(NamedTuple):
     reply: Reply
-    snapshots: dict[int, bytes]
+    snapshots: dict[int, bytes] | None  # empty unless asked for
     seconds_paused: float
 
 

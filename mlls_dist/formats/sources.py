@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path
 
 import platformdirs
@@ -80,6 +81,8 @@ def _match(entry: str, folder: Path) -> list[Path]:
         return [path]
     else:
         found = [folder / name for name in glob.glob(entry, root_dir=folder, recursive=True)]  # noqa: PTH207
+        fixed = Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
+        found = [file for file in found if not _is_in_store(file, fixed)]
     files = [file for file in found if file.suffix.lower() in READERS and not file.name.startswith(".")]
     return sorted(filter(Path.is_file, files), key=lambda file: natural_key(str(file)))
 

@@ -1,6 +1,8 @@
 """The strict pydantic base of everything that users write, and its errors in their words."""
 
+import json
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -18,12 +20,30 @@ class Schema(BaseModel):
     def parse(cls, data: object) -> Self:
         """Validate, or raise an InputError that names each faulty key."""
         try:
-            return cls.model_validate(data)
+            return cls._validate(data)
         except ValidationError as error:
             # A misspelt key also leaves the right one missing, and is the more useful of the two.
             details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
             problems = [_describe(cls, data, detail) for detail in details[:MOST_PROBLEMS]]
             raise InputError("\n  ".join(problems)) from None
+
+    @classmethod
+    def _validate(cls, data: object) -> Self:
+        return cls.model_validate(data)
+
+
+class Settings(Schema):
+    """Validated as JSON, which is how settings are stored: a list may fill a tuple, and NumPy's numbers will do."""
+
+    @classmethod
+    def _validate(cls, data: object) -> Self:
+        return cls.model_validate_json(json.dumps(data, default=_plain))
+
+
+def _plain(value: Any) -> object:
+    if isinstance(value, Enum):
+        return value.value
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _describe(model: type[BaseModel], data: Any, detail: ErrorDetails) -> str:

@@ -13,7 +13,7 @@ from mlls_dist.algorithms import registry
 from mlls_dist.algorithms.base import MAX_COUNT
 from mlls_dist.errors import InputError, located
 from mlls_dist.problem.instance import Instance
-from mlls_dist.problem.schema import Schema
+from mlls_dist.problem.schema import Settings
 
 MAX_ISLANDS = 10_000
 
@@ -22,7 +22,7 @@ Selection = Literal["best", "tournament", "random"]
 Replacement = Literal["worst-if-better", "worst", "random"]
 
 
-class Budget(Schema):
+class Budget(Settings):
     """A run ends at the first of these, or when its algorithm's own rule says so."""
 
     max_work: int | None = Field(None, ge=1, le=MAX_COUNT)  # per island
@@ -30,7 +30,7 @@ class Budget(Schema):
     target_cost: float | None = Field(None, ge=0)
 
 
-class Guest(Schema):
+class Guest(Settings):
     """Another algorithm, or other parameters, for some of a run's islands."""
 
     name: str
@@ -38,7 +38,7 @@ class Guest(Schema):
     interval: int | None = Field(None, ge=1, le=MAX_COUNT)  # for a method whose units of work are of another size
 
 
-class Islands(Schema):
+class Islands(Settings):
     count: int = Field(1, ge=1, le=MAX_ISLANDS)
     topology: Topology = "ring"
     interval: int = Field(5000, ge=1, le=MAX_COUNT)

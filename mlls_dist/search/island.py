@@ -5,6 +5,8 @@ import math
 import pickle
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mlls_dist.algorithms import registry
 from mlls_dist.problem.instance import Instance
 from mlls_dist.search import clock
@@ -27,7 +29,7 @@ class Island:
         method = run.configuration.method_of(index)
         with clock.paused():
             search_class = registry.load(method.target)
-            params = search_class.Params.model_validate(method.params, strict=False)
+            params = search_class.Params.parse(method.params)
         self.search = search_class(instance, params, run.stream("island", index))
         self.index = index
         self.work = 0
@@ -51,8 +53,9 @@ class Island:
             affordable = int(min(SLICE_SECONDS, deadline - now) / self._unit_seconds)
             units = max(1, min(affordable, until - self.work, MAX_GROWTH * self._last_units))
             done = self.search.advance(units)
-            if not (isinstance(done, int) and 0 <= done <= units):
+            if not (isinstance(done, int | np.integer) and 0 <= done <= units):
                 raise ValueError(f"advance({units}) must return the units done, from 0 to {units}, not {done!r}")
+            done = int(done)
             self.work += done
             before, now = now, clock.now()
             if done:

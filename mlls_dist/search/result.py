@@ -11,6 +11,7 @@ import numpy as np
 from mlls_dist.problem.instance import Floats
 
 Status = Literal["ok", "failed", "infeasible"]
+WORKER_LOST = "worker_lost"  # the `stop` of a run that failed for that reason
 
 TRACE = np.dtype([("island", "i4"), ("work", "i8"), ("seconds", "f8"), ("cost", "f8"), ("lower_bound", "f8")])
 MIGRATION = np.dtype(

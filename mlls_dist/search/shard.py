@@ -1,6 +1,7 @@
 """The islands of one run that live in one process, and the messages that steer them."""
 
 import math
+import pickle
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -63,8 +64,12 @@ class Shard:
         plan = self._plan_of(best[1]) if best < step.best else None
         return Reply(reports, trace, best, plan, clock.now() - began)
 
-    def snapshots(self) -> dict[int, bytes]:
-        return {index: snapshot(island) for index, island in self._islands.items()}
+    def snapshots(self) -> dict[int, bytes] | None:
+        """None if a user's algorithm does not pickle, which must not fail a run just for lasting long."""
+        try:
+            return {index: snapshot(island) for index, island in self._islands.items()}
+        except (pickle.PicklingError, TypeError, AttributeError):
+            return None
 
     def close(self) -> None:
         for island in self._islands.values():

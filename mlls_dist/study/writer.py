@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from mlls_dist.errors import InputError, RunError
 from mlls_dist.formats.native import format_native
 from mlls_dist.search.configuration import Run
-from mlls_dist.search.result import RunResult
+from mlls_dist.search.result import WORKER_LOST, RunResult
 from mlls_dist.study.manifest import manifest_of, this_environment
 from mlls_dist.study.store import LOCK, MANIFEST, Store, in_spec, read_part
 from mlls_dist.study.study import Study
@@ -127,8 +127,8 @@ class StoreWriter:
         if len(grown["runs"]) >= PART_RUNS or sum(map(len, grown.values())) >= PART_ROWS:
             self._part += 1
             self._open = {name: schema.empty_table() for name, schema in SCHEMAS.items()}
-        for run, _ in unsaved:
-            if run.id in self.checkpoints:
+        for run, result in unsaved:
+            if run.id in self.checkpoints and result.stop != WORKER_LOST:  # the next try goes on from there
                 self.checkpoints.remove(run.id)
                 self._checkpoint_path(run.id).unlink(missing_ok=True)
 
