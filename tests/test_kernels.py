@@ -184,7 +184,7 @@ def test_starts_cumulate_costs_by_equations_8_and_9():
     items = [Item("A", 100, 9, demand=10), Item("B", 50, 4), Item("C", 20, 1), Item("D", 10, 2)]
     model = model_of(build_instance("fork", 6, items, [Arc("A", "B"), Arc("B", "C"), Arc("B", "D")]))
     starter = new_starter(model)
-    randomized_start(model, new_plan(model), starter, new_stream(5))
+    randomized_start(model, new_plan(model), starter, new_stream(5), False)
     r, q = starter.extra_setup[1] / (2 * 20 + 2 * 10), starter.extra_holding[1] / (2 * 1 + 2 * 2)
     assert 0 < r < 1 and 0 < q < 1 and r != q
     assert starter.extra_setup.tolist() == pytest.approx([r * (50 + (50 + 60 * r) / 2), 60 * r, 0, 0])

@@ -42,7 +42,7 @@ def plain(instance):
     plain_ivnd.seed(1)
     work, best = 0, np.inf
     while work < MOVES:
-        randomized_start(model, plan, starter, stream)
+        randomized_start(model, plan, starter, stream, False)
         cost, tried = plain_ivnd.descend(*costs, *bom, plan.lots, 200, 5)
         work, best = work + tried, min(best, cost)
     return work, best
@@ -51,7 +51,7 @@ def plain(instance):
 def full_decoding(instance):
     model = model_of(instance)
     plan = new_plan(model)
-    cost = randomized_start(model, plan, new_starter(model), new_stream(1))
+    cost = randomized_start(model, plan, new_starter(model), new_stream(1), False)
     count = 20_000_000 // plan.lots.size
     decode_repeatedly(model, plan, count)
     return count, cost

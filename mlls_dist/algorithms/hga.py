@@ -28,8 +28,8 @@ SINGLE_BIT, CUMULATIVE, INVERSION, PERIOD_CROSSOVER, PRODUCT_CROSSOVER = range(5
 
 
 class HgaParams(PopulationParams):
-    """Each child comes from one operator, drawn in proportion to these rates."""
-
+    varied_starts: float = Field(0.5, ge=0, le=1, description="share of first plans with costs randomized item by item")
+    # Each child comes from one operator, drawn in proportion to these rates.
     single_bit: float = Field(0.2, ge=0, le=1, description="rate of flipping one setup")
     cumulative: float = Field(0.2, ge=0, le=1, description="rate of flipping one setup and those below it in the bom")
     inversion: float = Field(0.2, ge=0, le=1, description="rate of moving one setup by one period")
@@ -45,6 +45,7 @@ class HgaParams(PopulationParams):
 
 class Breeder(NamedTuple):
     stream: Stream
+    varied_starts: float
     wheel: Floats  # cumulated rates, ending in 1
     head_start: Ints  # by item: how long before an end item's lot the lot for it arrives
     follows: Ints  # scratch, by item: the period that a cumulative mutation reaches, or -1
@@ -65,7 +66,8 @@ class Hga(PopulationSearch[HgaParams]):
             for parent, component in zip(instance.arc_parent, instance.arc_component, strict=True):
                 head_start[component] = max(head_start[component], head_start[parent] + model.lead[parent])
         follows = np.full_like(head_start, -1)
-        self.breeder = Breeder(new_stream(self.seed), rates / rates[-1], head_start, follows, new_starter(model))
+        stream, varied_starts = new_stream(self.seed), float(self.params.varied_starts)
+        self.breeder = Breeder(stream, varied_starts, rates / rates[-1], head_start, follows, new_starter(model))
         self.population = new_population(model, self.params.population)
 
     def advance(self, units: int) -> int:
@@ -85,7 +87,8 @@ def _advance(
     while done < units and now["best_cost"] == best_before and now["fruitless_generations"] < patience:
         done += 1
         if is_seeding(population):
-            cost = randomized_start(model, population.plan, breeder.starter, breeder.stream)
+            by_item = uniform(breeder.stream) < breeder.varied_starts
+            cost = randomized_start(model, population.plan, breeder.starter, breeder.stream, by_item)
         else:
             _breed(model, population, breeder)
             cost = decode(model, population.plan)

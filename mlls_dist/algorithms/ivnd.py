@@ -103,7 +103,8 @@ def _advance(model: Model, state: State, patience: int, tries: int, k_max: int, 
     while done < units and now["best_cost"] == best_before:
         done += 1
         if now["k"] == 0:
-            _restart_from(model, state, randomized_start(model, state.plan, state.starter, state.stream))
+            cost = randomized_start(model, state.plan, state.starter, state.stream, False)
+            _restart_from(model, state, cost)
         elif _try_move(model, state, now["k"]):
             now["k"], now["failures"] = 1, 0
         else:

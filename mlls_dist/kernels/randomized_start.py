@@ -27,8 +27,11 @@ def new_starter(model: Model) -> Starter:
 
 
 @kernel
-def randomized_start(model: Model, plan: Plan, starter: Starter, stream: Stream) -> float:
-    """A lot also causes setups and stock below it, so each item bears a random share of its components' costs."""
+def randomized_start(model: Model, plan: Plan, starter: Starter, stream: Stream, by_item: bool) -> float:
+    """A lot also causes setups and stock below it, so each item bears a random share of its components' costs.
+
+    The shares are drawn once for all items, or anew for each, which gives more varied plans.
+    """
     r, q = uniform(stream), uniform(stream)
     for item in range(len(plan.setups) - 1, -1, -1):
         setup = holding = 0.0
@@ -39,6 +42,8 @@ def randomized_start(model: Model, plan: Plan, starter: Starter, stream: Stream)
             setup += starter.mean_setup[j] + (starter.mean_setup[j] + starter.extra_setup[j]) / count
             modified_holding = starter.mean_holding[j] + starter.extra_holding[j]
             holding += model.component_quantity[arc] * (starter.mean_holding[j] + modified_holding / count)
+        if by_item:
+            r, q = uniform(stream), uniform(stream)
         starter.extra_setup[item] = r * setup
         starter.extra_holding[item] = q * holding
     return sequential_wagner_whitin(model, plan, starter.extra_setup, starter.extra_holding, starter.workspace)
