@@ -87,6 +87,8 @@ def scaling():
     (one, *_, runs), (two, *_) = timed_sweep(spec, 1), timed_sweep(spec, 2)
     print(f"{len(runs)} runs of {runs.seconds.mean():.3f} s each")
     print(f"{one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}x")
+    fixed = [timed_sweep(TRIVIAL.format(2), workers)[0] for workers in (1, 2)]
+    print(f"less {fixed[0]:.1f} and {fixed[1]:.1f} s to start and end: {(one - fixed[0]) / (two - fixed[1]):.2f}x")
 
 
 def memory():

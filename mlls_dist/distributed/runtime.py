@@ -80,10 +80,11 @@ def _start_private(workers: int, stack: ExitStack) -> None:
     _reload_token()
     janitors: list[subprocess.Popen[bytes]] = []
     stack.callback(_stop_private, janitors)
-    # The API server is what probes the metadata addresses, and no setting stops it. The monitor only autoscales.
+    # The API server is what probes the metadata addresses, and no setting stops it. The monitors only slow the start.
     with (
         patch.object(Node, "start_api_server", lambda *_, **__: None),
         patch.object(Node, "start_monitor", lambda *_, **__: None),
+        patch.object(Node, "start_log_monitor", lambda *_, **__: None),
         _undisturbed(),
     ):
         try:
