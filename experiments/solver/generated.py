@@ -21,6 +21,7 @@ CASES = {
     "general": (MIDDLE, [], 20),
     "scattered": (MIDDLE, ["scatter"], 20),
     "dense": (MIDDLE | {"end_items": 20, "complexity": 0.02, "levels": 3}, ["scatter"], 20),
+    "lead-times": (MIDDLE | {"max_lead_time": 2}, ["scatter"], 20),
     "features": (MIDDLE | {"max_lead_time": 2}, ["scatter", "vary"], 20),
     "stock": (MIDDLE | {"max_lead_time": 2}, ["scatter", "stock"], 20),
     "wide": (MIDDLE | {"items": 5000, "levels": 8, "end_items": 50, "complexity": 0.0005}, ["scatter"], 120),
