@@ -45,6 +45,7 @@ def brute_force(instance):
     """Every set of setups, each with a linear program for its lots that has no big M. inf if none is feasible."""
     highs = highspy.Highs()
     highs.silent()
+    highs.setOptionValue("threads", 1)  # a process keeps its first count, and HiGHS then refuses any other
     cells = list(np.ndindex(instance.demand.shape))
     lot = {cell: highs.addVariable(obj=instance.unit_cost[cell]) for cell in cells}
     stock = {cell: highs.addVariable(obj=instance.holding_cost[cell]) for cell in cells}
