@@ -709,7 +709,7 @@ def check_plan_files():
             rows(plan, "quantity stock setup_cost holding_cost unit_cost"), [[50, 10, 90, 20, 0], [85, 0, 50, 0, 85]]
         )
         expect(rows(loads, "resource load capacity overtime overtime_cost")[0], ["press", 95, 60, 35, 105])
-    sheets = pd.read_excel("plan.xlsx", sheet_name=None)
+    sheets = pd.read_excel("plan.xlsx", sheet_name=None, engine="openpyxl")
     expect_among("orders stock costs summary loads", sheets)
     expect_among(order, sheets["orders"].columns)
     cli(f"{SOLVE_CHEAPLY} --out plan.html")
