@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 from mlls_dist.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from mlls_dist.algorithms.base import Params, Search
     from mlls_dist.analysis.report import report
     from mlls_dist.analysis.results import load_results
     from mlls_dist.api.solution import Solution
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     from mlls_dist.api.tune import tune
     from mlls_dist.errors import InputError, RunError
     from mlls_dist.formats.sources import read_instance
+    from mlls_dist.methods.base import Params, Search
     from mlls_dist.problem.instance import Instance
 
 __all__ = [
@@ -36,9 +36,9 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Instance": "problem.instance",
-    "Params": "algorithms.base",
+    "Params": "methods.base",
     "RunError": "errors",
-    "Search": "algorithms.base",
+    "Search": "methods.base",
     "Solution": "api.solution",
     "load_results": "analysis.results",
     "read_instance": "formats.sources",

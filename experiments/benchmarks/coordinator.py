@@ -1,6 +1,6 @@
 """The coordinator's ceiling: 1,000 simulated workers that answer at once, so that the driver is all that is timed.
 
-The real coordinator, steering, verifier and store are used, on a 500 x 52 instance. Every call and every reply is also
+The real coordinator, controller, verifier and store run on a 500 x 52 instance. Every call and every reply is also
 really sent through Ray, to and from one actor. The figure is the driver's CPU time, Ray's threads included.
 """
 
@@ -16,9 +16,9 @@ from mlls_dist.distributed.coordinator import Coordinator
 from mlls_dist.distributed.pool import RayPool
 from mlls_dist.distributed.runtime import ray_session
 from mlls_dist.distributed.worker import STEP_SECONDS, BatchReply, StepReply, Worker
-from mlls_dist.search.local import run_here
-from mlls_dist.search.shard import Report, Shard
-from mlls_dist.search.steering import Steering
+from mlls_dist.runs.controller import RunController
+from mlls_dist.runs.local import run_here
+from mlls_dist.runs.shard import Report, Shard
 from mlls_dist.study.study import load_study
 from mlls_dist.study.writer import StoreWriter
 
@@ -79,7 +79,7 @@ def measure(title, repetitions, epochs, islands):
 
     sample = study_of(1, 1, {"count": 2})
     (run,), (instance,) = sample.runs(), sample.instances.values()
-    result, reply = run_here(Steering(run), instance), Shard(run, instance).step(Steering(run).next_step(60))
+    result, reply = run_here(RunController(run), instance), Shard(run, instance).step(RunController(run).next_step(60))
 
     study = study_of(repetitions, epochs, islands)
     with closing(SimulatedPool(result, reply)) as pool, tempfile.TemporaryDirectory() as folder:

@@ -10,16 +10,16 @@ import time
 
 from numba.core.dispatcher import Dispatcher
 
-from mlls_dist.algorithms import registry
 from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.randomized_start import new_starter, randomized_start
 from mlls_dist.kernels.rng import new_stream
+from mlls_dist.methods import registry
 from mlls_dist.problem.generate import Recipe, generate
-from mlls_dist.search import clock
-from mlls_dist.search.configuration import Budget, Configuration, Islands, new_run
-from mlls_dist.search.island import Island
+from mlls_dist.runs import clock
+from mlls_dist.runs.configuration import Budget, Configuration, Islands, new_run
+from mlls_dist.runs.island import Island
 
 SIZES = {
     "50x24": Recipe(items=50, periods=24, complexity=0.02),
@@ -53,7 +53,7 @@ class KernelClock:
         self.kernels = [
             (module, name, value)
             for module in list(sys.modules.values())
-            if module.__name__.startswith("mlls_dist.algorithms")
+            if module.__name__.startswith("mlls_dist.methods")
             for name, value in vars(module).items()
             if isinstance(value, Dispatcher)
         ]

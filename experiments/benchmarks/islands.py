@@ -4,10 +4,10 @@ import time
 
 from runner import LARGE, timed_sweep
 
-from mlls_dist.algorithms import registry
+from mlls_dist.methods import registry
 from mlls_dist.problem.generate import Recipe, generate
-from mlls_dist.search.configuration import Islands
-from mlls_dist.search.migration import admit, choose_emigrants
+from mlls_dist.runs.configuration import Islands
+from mlls_dist.runs.migration import admit, choose_emigrants
 
 WORK = {"hga": 50_000, "ivnd": 5_000_000}
 INTERVAL = {"hga": 5000, "ivnd": 250_000}

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import plain_ivnd
 
-from mlls_dist.algorithms.ivnd import Ivnd, IvndParams
 from mlls_dist.formats.sources import find_instance_files, read_instance_file
 from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.randomized_start import new_starter, randomized_start
 from mlls_dist.kernels.rng import new_stream
+from mlls_dist.methods.local_search.ivnd import Ivnd, IvndParams
 
 MOVES = 200_000
 

@@ -19,9 +19,9 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from mlls_dist.api.solve import run_in_process
-from mlls_dist.search.configuration import Budget, Configuration, Islands, new_run
-from mlls_dist.search.result import TRACE
-from mlls_dist.search.steering import Steering
+from mlls_dist.runs.configuration import Budget, Configuration, Islands, new_run
+from mlls_dist.runs.controller import RunController
+from mlls_dist.runs.result import TRACE
 from mlls_dist.study.study import load_study
 from mlls_dist.study.writer import StoreWriter
 
@@ -38,7 +38,7 @@ SHAPES = {
 def real_runs(instance):
     configuration = Configuration.resolve("ivnd", {"patience": 10}, Budget(), Islands())
     runs = (new_run(instance.fingerprint, configuration, repetition, 1) for repetition in range(REAL_RUNS))
-    return [run_in_process(Steering(run), instance) for run in runs]
+    return [run_in_process(RunController(run), instance) for run in runs]
 
 
 def build(folder, instances, repetitions, sizes):

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from mlls_dist.algorithms.lfl import LotForLot
-from mlls_dist.algorithms.sww import SequentialWagnerWhitin
 from mlls_dist.analysis.pages import drawing
 from mlls_dist.analysis.pages.blocks import Block, Chart, Column, Table, amount, hundredths, tenths, whole
 from mlls_dist.analysis.pages.html import render
 from mlls_dist.errors import counted
+from mlls_dist.methods.constructive.lfl import LotForLot
+from mlls_dist.methods.constructive.sww import SequentialWagnerWhitin
 from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.problem.verify import QUANTITY_TOLERANCE, Verdict, costs_agree, excess_load, verify
 

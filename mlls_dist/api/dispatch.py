@@ -11,8 +11,8 @@ from mlls_dist.distributed.coordinator import Coordinator
 from mlls_dist.distributed.plugins import bundles_for
 from mlls_dist.distributed.pool import open_pool
 from mlls_dist.errors import counted
-from mlls_dist.search.configuration import Run
-from mlls_dist.search.interruption import Interruption, deferred_interrupts
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.interruption import Interruption, deferred_interrupts
 from mlls_dist.study.study import Study
 from mlls_dist.study.writer import RaceWatcher, StoreWriter
 

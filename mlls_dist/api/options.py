@@ -1,6 +1,6 @@
 from pydantic import Field
 
-from mlls_dist.algorithms.base import MAX_COUNT
+from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.problem.schema import Settings
 
 CHECKPOINT_SECONDS = 60.0

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from mlls_dist.algorithms import registry
 from mlls_dist.api.solve import run_in_process
 from mlls_dist.errors import InputError, RunError, located
-from mlls_dist.search.configuration import Budget, Configuration, Islands, new_run
-from mlls_dist.search.steering import Record, Steering
+from mlls_dist.methods import registry
+from mlls_dist.runs.configuration import Budget, Configuration, Islands, new_run
+from mlls_dist.runs.controller import Record, RunController
 from mlls_dist.study.store import Store, read_part
 
 
@@ -41,7 +41,9 @@ def replay(folder: Path, run_id: str) -> Replay:
             )
     instance = store.instance(row["instance_id"])
     run = new_run(row["instance_id"], configuration, row["repetition"], row["seed"])
-    result = run_in_process(Steering(run, Record(json.loads(row["island_work"]), row["epochs"], row["stop"])), instance)
+    result = run_in_process(
+        RunController(run, Record(json.loads(row["island_work"]), row["epochs"], row["stop"])), instance
+    )
     if result.stop == "interrupted":
         raise KeyboardInterrupt
     if result.cost is None:

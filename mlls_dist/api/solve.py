@@ -7,21 +7,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Unpack
 
-from mlls_dist.algorithms import registry
 from mlls_dist.analysis.reference import best_known
 from mlls_dist.api.options import Options
 from mlls_dist.api.solution import Solution
 from mlls_dist.errors import InputError, RunError, located
 from mlls_dist.formats.sources import read_instance
 from mlls_dist.formats.tables.reading import Reading, ReadingOptions
+from mlls_dist.methods import registry
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.orders import orders_of, resource_loads
 from mlls_dist.problem.verify import verify
-from mlls_dist.search.configuration import Budget, Configuration, Islands, Run, new_run
-from mlls_dist.search.interruption import deferred_interrupts
-from mlls_dist.search.local import run_here
-from mlls_dist.search.result import RunResult
-from mlls_dist.search.steering import Steering
+from mlls_dist.runs.configuration import Budget, Configuration, Islands, Run, new_run
+from mlls_dist.runs.controller import RunController
+from mlls_dist.runs.interruption import deferred_interrupts
+from mlls_dist.runs.local import run_here
+from mlls_dist.runs.result import RunResult
 
 
 class Interrupted(KeyboardInterrupt):
@@ -69,7 +69,7 @@ def solve(
 
     run = new_run(instance.fingerprint, configuration, 0, options.seed)
     if address is None and 1 in (layout.count, workers):
-        result = run_in_process(Steering(run), instance)
+        result = run_in_process(RunController(run), instance)
     else:
         result = _run_on_ray(run, instance, options)
     if result.stop == "interrupted":
@@ -81,16 +81,16 @@ def solve(
     return _solution(run, instance, result)
 
 
-def run_in_process(steering: Steering, instance: Instance) -> RunResult:
+def run_in_process(controller: RunController, instance: Instance) -> RunResult:
     with deferred_interrupts() as interruption, suppress(KeyboardInterrupt):
         try:
-            return run_here(steering, instance, lambda _: not interruption.requested)
+            return run_here(controller, instance, lambda _: not interruption.requested)
         except InputError:  # a method's own limit on size
             raise
         except Exception as error:
             if not interruption.requested:  # else it is how the compiler passed on a KeyboardInterrupt
-                return RunResult.of_exception(steering.run.id, error)
-    return steering.result(instance)
+                return RunResult.of_exception(controller.run.id, error)
+    return controller.result(instance)
 
 
 class _Outcome:
@@ -117,7 +117,7 @@ def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
     from mlls_dist.distributed.pool import open_pool
 
     outcome = _Outcome()
-    leader = Steering(run)  # outlives a return to a checkpoint, so that Ctrl-C always gets the best plan seen
+    leader = RunController(run)  # outlives a return to a checkpoint, so that Ctrl-C always gets the best plan seen
     targets = [method.target for method in run.configuration.methods]
     with (
         open_pool(
@@ -130,7 +130,7 @@ def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
         while coordinator.unfinished and not interruption.requested:
             coordinator.poll()
             for long_run in coordinator.long_runs.values():
-                leader = min(long_run.steering, leader, key=lambda steering: steering.best)
+                leader = min(long_run.controller, leader, key=lambda controller: controller.best)
     return outcome.result or leader.result(instance)
 
 

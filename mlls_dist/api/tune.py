@@ -12,8 +12,8 @@ from mlls_dist.api.dispatch import Dispatcher
 from mlls_dist.api.options import CHECKPOINT_SECONDS, HOLD_OUT, RaceOptions
 from mlls_dist.api.progress import SweepProgress
 from mlls_dist.errors import RunError, counted, located
-from mlls_dist.search.configuration import Run
-from mlls_dist.search.result import RunResult
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.result import RunResult
 from mlls_dist.study.block import block_of
 from mlls_dist.study.fairness import check_equal_budgets
 from mlls_dist.study.race import FIRST_TEST, Outcome, Race, Score, Stop

@@ -13,7 +13,7 @@ from mlls_dist.errors import InputError
 @click.argument("names", nargs=-1)
 def command(names: tuple[str, ...]) -> None:
     """List the methods, with their parameters and sources."""
-    from mlls_dist.algorithms import registry
+    from mlls_dist.methods import registry
 
     registry.look_for_modules_in(Path())
     for name in names or registry.registered():

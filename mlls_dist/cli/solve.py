@@ -70,9 +70,9 @@ def command(
     INSTANCE is a folder of tables, a workbook, a .json or .req file, or a built-in such as example:weed-9x15.
     Ctrl-C prints the best plan so far.
     """
-    from mlls_dist.algorithms.registry import DEFAULT_ALGORITHM
     from mlls_dist.api.solve import Interrupted, solve
     from mlls_dist.formats.sources import find_one_instance, read_instance
+    from mlls_dist.methods.registry import DEFAULT_ALGORITHM
 
     if out:
         _check_destination(out, find_one_instance(source))

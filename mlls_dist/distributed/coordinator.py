@@ -1,6 +1,6 @@
-"""Hands out runs, steers the long ones, and recovers from lost workers.
+"""Hands out runs, controls the long ones, and recovers from lost workers.
 
-A run starts in a batch, whole, on one worker. If it outlasts a step it stays there and is steered from here, which
+A run starts in a batch, whole, on one worker. If it outlasts a step it stays there and is controlled from here, which
 is what allows checkpoints. A run with islands is spread over workers when they would otherwise be idle, and always
 if it has a time limit, so that equal limits buy equal computing.
 """
@@ -12,13 +12,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
-from mlls_dist.distributed.backlog import Backlog
-from mlls_dist.distributed.crew import Call, Crew, Lost, Pool
 from mlls_dist.distributed.long_run import LongRun
+from mlls_dist.distributed.run_queue import RunQueue
 from mlls_dist.distributed.worker import BATCH_SECONDS, STEP_SECONDS, BatchReply, StepReply
+from mlls_dist.distributed.worker_table import Call, Lost, Pool, WorkerTable
 from mlls_dist.problem.instance import Instance
-from mlls_dist.search.configuration import Run
-from mlls_dist.search.result import WORKER_LOST, RunResult
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.result import WORKER_LOST, RunResult
 
 POLL_SECONDS = 0.05
 ROUNDS_SECONDS = 0.5
@@ -50,60 +50,60 @@ class Coordinator:
         self._instances = instances
         self._sink = sink
         self._checkpoint_seconds = checkpoint_seconds
-        self._crew = Crew(pool, instances, tell)
+        self._workers = WorkerTable(pool, instances, tell)
         self._tell = tell
-        self._backlog = Backlog(runs, count)
+        self._queue = RunQueue(runs, count)
         self._homeless: deque[LongRun] = deque()
         self._next_rounds = 0.0
         self._polled_at = time.monotonic()
 
     @property
     def worker_count(self) -> int:
-        return self._crew.ready_count
+        return self._workers.ready_count
 
     def submit(self, runs: Iterable[Run], count: int) -> None:
         """More runs for the same workers."""
         self.unfinished += count
-        self._backlog.extend(runs, count)
+        self._queue.extend(runs, count)
 
     def poll(self) -> None:
         """Do whatever is due, waiting briefly for a reply. Call it until nothing is unfinished."""
         now = time.monotonic()
         if now - self._polled_at > STEP_SECONDS:  # suspended, or held up by a slow disk
-            self._crew.excuse(now - self._polled_at)
+            self._workers.excuse(now - self._polled_at)
         self._polled_at = now
         if now >= self._next_rounds:
-            self._crew.hire()
-            for worker in self._crew.overdue(now):
+            self._workers.hire()
+            for worker in self._workers.overdue(now):
                 self._lose(worker, Lost("it hung far past its time limit", hung=True))
             self._next_rounds = time.monotonic() + ROUNDS_SECONDS
         self._hand_out()
         self._take_a_reply()
         self._hand_out()
         # At the end, a moment for workers to close their searches.
-        while not self.unfinished and self._crew.is_at_work and time.monotonic() < now + STEP_SECONDS:
+        while not self.unfinished and self._workers.is_at_work and time.monotonic() < now + STEP_SECONDS:
             self._take_a_reply()
 
     def _take_a_reply(self) -> None:
-        if (arrived := self._pool.next_reply(POLL_SECONDS)) and arrived[0] in self._crew.members:
+        if (arrived := self._pool.next_reply(POLL_SECONDS)) and arrived[0] in self._workers.states:
             self._receive(*arrived)
 
     def _hand_out(self) -> None:
-        while self._homeless or self._backlog:
-            members = self._crew.members
-            worker = next((one for one in self._crew.idle if len(members[one].hosted) < MOST_HOSTED), None)
+        while self._homeless or self._queue:
+            states = self._workers.states
+            worker = next((one for one in self._workers.idle if len(states[one].hosted) < MOST_HOSTED), None)
             if worker is None:
                 return
-            run = self._homeless[0].run if self._homeless else self._backlog.peek()
-            if run.configuration.islands.count > 1 and self._crew.is_gathering:
+            run = self._homeless[0].run if self._homeless else self._queue.peek()
+            if run.configuration.islands.count > 1 and self._workers.is_gathering:
                 return
             if self._homeless:
                 self._place(self._homeless.popleft(), worker)
             elif self._fits_a_batch(run):
-                batch = self._backlog.pop_batch(self.worker_count, self._fits_a_batch)
-                self._crew.send(worker, Call(batch, None, _allowance(batch)), "run_batch", batch)
+                batch = self._queue.pop_batch(self.worker_count, self._fits_a_batch)
+                self._workers.send(worker, Call(batch, None, _allowance(batch)), "run_batch", batch)
             else:
-                self._place(LongRun.resume(self._backlog.pop(), self._sink.load_checkpoint(run.id)), worker)
+                self._place(LongRun.resume(self._queue.pop(), self._sink.load_checkpoint(run.id)), worker)
 
     def _fits_a_batch(self, run: Run) -> bool:
         return self._width(run) == 1 and not self._sink.has_checkpoint(run.id)
@@ -118,8 +118,8 @@ class Coordinator:
     def _place(self, long_run: LongRun, first: int) -> None:
         others = heapq.nsmallest(
             self._width(long_run.run) - 1,
-            (worker for worker, member in self._crew.members.items() if member.is_ready and worker != first),
-            key=lambda worker: (len(self._crew.members[worker].hosted), worker not in self._crew.idle),
+            (worker for worker, state in self._workers.states.items() if state.is_ready and worker != first),
+            key=lambda worker: (len(self._workers.states[worker].hosted), worker not in self._workers.idle),
         )
         self._settle(long_run, [first, *others])
         self._begin_step(long_run)
@@ -129,52 +129,52 @@ class Coordinator:
         long_run.settle(workers, are_there)
         self.long_runs[long_run.run.id] = long_run
         for worker in workers:
-            self._crew.members[worker].hosted[long_run] = None
+            self._workers.states[worker].hosted[long_run] = None
 
     def _evict(self, long_run: LongRun) -> None:
         for worker in long_run.homes:
-            if member := self._crew.members.get(worker):
-                del member.hosted[long_run]
-                member.dropped.append(long_run.run.id)
+            if state := self._workers.states.get(worker):
+                del state.hosted[long_run]
+                state.dropped.append(long_run.run.id)
         long_run.homes = {}
 
     def _helpers_for(self, long_run: LongRun) -> list[int]:
         """Workers with nothing left to do, if they would shorten this run's steps."""
         islands, homes = long_run.run.configuration.islands.count, len(long_run.homes)
-        if islands == homes or self._backlog or self._homeless or not self._crew.idle:
+        if islands == homes or self._queue or self._homeless or not self._workers.idle:
             return []
-        free = [worker for worker in self._crew.idle if not self._crew.members[worker].hosted][: islands - homes]
+        free = [worker for worker in self._workers.idle if not self._workers.states[worker].hosted][: islands - homes]
         return free if math.ceil(islands / (homes + len(free))) < math.ceil(islands / homes) else []
 
     def _begin_step(self, long_run: LongRun) -> None:
         is_due = long_run.seconds_since_checkpoint >= self._checkpoint_seconds or bool(self._helpers_for(long_run))
         for worker, step in long_run.begin_step(is_due and long_run.pickles).items():
-            self._crew.members[worker].steps.append((long_run, step))
-            if worker in self._crew.idle:
+            self._workers.states[worker].steps.append((long_run, step))
+            if worker in self._workers.idle:
                 self._employ(worker)
 
     def _employ(self, worker: int) -> None:
         """Give a free worker the oldest step that waits for it, or list it as idle."""
-        member = self._crew.members[worker]
-        while member.steps:
-            long_run, step = member.steps.popleft()
+        state = self._workers.states[worker]
+        while state.steps:
+            long_run, step = state.steps.popleft()
             if not long_run.is_abandoned:
                 run = long_run.run
                 arguments = run.id, long_run.arrival_at(worker), step, long_run.wants_snapshots
-                self._crew.send(worker, Call([run], long_run, _allowance([run])), "step", *arguments)
+                self._workers.send(worker, Call([run], long_run, _allowance([run])), "step", *arguments)
                 return
-        self._crew.idle[worker] = None
-        if member.dropped and not self._backlog:  # no work is coming that could carry this news
-            self._crew.send(worker, Call(), "run_batch", [])
+        self._workers.idle[worker] = None
+        if state.dropped and not self._queue:  # no work is coming that could carry this news
+            self._workers.send(worker, Call(), "run_batch", [])
 
     def _receive(self, worker: int, reply: Any) -> None:
         if isinstance(reply, Lost):
             self._lose(worker, reply)
             return
-        member = self._crew.members[worker]
-        call, member.call = member.call, None
+        state = self._workers.states[worker]
+        call, state.call = state.call, None
         if call is None:
-            if not self._crew.welcome(worker, reply):
+            if not self._workers.welcome(worker, reply):
                 return
         elif call.long_run is None:
             self._receive_batch(worker, list(call.runs), reply)
@@ -184,8 +184,8 @@ class Coordinator:
 
     def _receive_batch(self, worker: int, runs: list[Run], reply: BatchReply) -> None:
         done = len(reply.results)
-        self._backlog.note_pace(len(runs), done)
-        self._backlog.put_back(runs[done + bool(reply.unfinished) :])
+        self._queue.note_pace(len(runs), done)
+        self._queue.put_back(runs[done + bool(reply.unfinished) :])
         for run, result in zip(runs, reply.results, strict=False):
             self._finish(run, result)
         if reply.unfinished:
@@ -199,15 +199,15 @@ class Coordinator:
             self._abandon(long_run)
             self._finish(run, reply)
         elif long_run.collect(reply, round_trip):
-            if long_run.steering.stop:
+            if long_run.controller.stop:
                 self._abandon(long_run)
-                self._finish(run, long_run.steering.result(self._instances[run.instance_id]))
+                self._finish(run, long_run.controller.result(self._instances[run.instance_id]))
                 return
             if long_run.wants_snapshots and not long_run.pickles:
                 self._tell(f"Run {run.id} goes without checkpoints, since its algorithm's state does not pickle.")
             elif long_run.wants_snapshots and long_run.checkpoint:
                 self._sink.save_checkpoint(run.id, long_run.checkpoint)
-                self._backlog.pardon(run.id)  # it gets on, so however long it is, bad luck alone will not fail it
+                self._queue.pardon(run.id)  # it gets on, so however long it is, bad luck alone will not fail it
                 if helpers := self._helpers_for(long_run):
                     self._settle(long_run, [*long_run.homes, *helpers])
             self._begin_step(long_run)
@@ -215,31 +215,31 @@ class Coordinator:
     def _finish(self, run: Run, result: RunResult) -> None:
         self.unfinished -= 1
         self.long_runs.pop(run.id, None)
-        self._backlog.pardon(run.id)
+        self._queue.pardon(run.id)
         self._sink.add(run, result)
 
     def _abandon(self, long_run: LongRun) -> None:
         long_run.is_abandoned = True
-        idle_hosts = [worker for worker in long_run.homes if worker in self._crew.idle]
+        idle_hosts = [worker for worker in long_run.homes if worker in self._workers.idle]
         self._evict(long_run)
         for worker in idle_hosts:
             self._employ(worker)
 
     def _lose(self, worker: int, lost: Lost) -> None:
         """Only a run that had the worker to itself at that moment is blamed."""
-        member = self._crew.remove(worker, lost)
+        state = self._workers.remove(worker, lost)
         self._next_rounds = 0.0
-        call = member.call or Call()
-        if call.runs or member.hosted:
+        call = state.call or Call()
+        if call.runs or state.hosted:
             self._tell(f"Lost a worker ({lost.reason}). Its runs go on elsewhere.")
         failed = None
         is_to_blame = len(call.runs) == 1 and not (call.long_run and call.long_run.is_abandoned)
-        if is_to_blame and not self._backlog.blame(call.runs[0], strikes=2 if lost.hung else 1):
+        if is_to_blame and not self._queue.blame(call.runs[0], strikes=2 if lost.hung else 1):
             failed, error = call.runs[0], f"the run kept losing its worker: {lost.reason}"
             self._finish(failed, RunResult(failed.id, "failed", error, stop=WORKER_LOST))
         if call.long_run is None and not failed:
-            self._backlog.suspect(list(call.runs))
-        for long_run in member.hosted:
+            self._queue.suspect(list(call.runs))
+        for long_run in state.hosted:
             self._abandon(long_run)
             if not failed or long_run.run.id != failed.id:
                 self._homeless.append(LongRun.resume(long_run.run, long_run.checkpoint))

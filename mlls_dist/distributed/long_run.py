@@ -8,9 +8,10 @@ from contextlib import suppress
 from typing import Self
 
 from mlls_dist.distributed.worker import STEP_SECONDS, Arrival, StepReply
-from mlls_dist.search.configuration import Run
-from mlls_dist.search.shard import Step
-from mlls_dist.search.steering import Steering
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.controller import RunController
+from mlls_dist.runs.shard import Step
+from mlls_dist.runs.unpickling import unpickle
 
 CHECKPOINT_FORMAT = "mlls-checkpoint/1"
 
@@ -18,8 +19,8 @@ CHECKPOINT_FORMAT = "mlls-checkpoint/1"
 class LongRun:
     """One attempt at a run. After a fault it is abandoned, and a new one starts from the last checkpoint."""
 
-    def __init__(self, steering: Steering, snapshots: dict[int, bytes] | None = None) -> None:
-        self.steering = steering
+    def __init__(self, controller: RunController, snapshots: dict[int, bytes] | None = None) -> None:
+        self.controller = controller
         self.homes: dict[int, range] = {}  # the islands of each worker
         self.checkpoint: bytes | None = None
         self.is_abandoned = False
@@ -31,7 +32,7 @@ class LongRun:
         self._awaited = 0
         self._replies: list[StepReply] = []
         self._step_seconds = 0.0
-        self._steering_seconds = 0.0
+        self._controller_seconds = 0.0
 
     @classmethod
     def resume(cls, run: Run, checkpoint: bytes | None) -> Self:
@@ -39,14 +40,14 @@ class LongRun:
         header, _, body = (checkpoint or b"").partition(b"\n")
         if header == _header(body):
             with suppress(Exception):
-                long_run = cls(*pickle.loads(body))
+                long_run = cls(*unpickle(body))
                 long_run.checkpoint = checkpoint
                 return long_run
-        return cls(Steering(run))
+        return cls(RunController(run))
 
     @property
     def run(self) -> Run:
-        return self.steering.run
+        return self.controller.run
 
     @property
     def seconds_since_checkpoint(self) -> float:
@@ -62,7 +63,7 @@ class LongRun:
     def begin_step(self, wants_snapshots: bool) -> dict[int, Step]:
         """The step of each worker that has a part in it."""
         began = time.perf_counter()
-        step = self.steering.next_step(STEP_SECONDS)
+        step = self.controller.next_step(STEP_SECONDS)
         orders = {order.island: order for order in step.orders}
         steps = {}
         for worker, islands in self.homes.items():
@@ -70,7 +71,7 @@ class LongRun:
             if own or wants_snapshots or worker in self._moving:
                 steps[worker] = step._replace(orders=own)
         self.wants_snapshots, self._awaited, self._replies, self._step_seconds = wants_snapshots, len(steps), [], 0.0
-        self._steering_seconds += time.perf_counter() - began
+        self._controller_seconds += time.perf_counter() - began
         return steps
 
     def arrival_at(self, worker: int) -> Arrival | None:
@@ -87,21 +88,21 @@ class LongRun:
         Waiting for a worker that is busy with another run is left out, as is compilation.
         """
         self._replies.append(reply)
-        seconds = round_trip - reply.seconds_paused if len(self.steering.work) > 1 else reply.reply.seconds
+        seconds = round_trip - reply.seconds_paused if len(self.controller.work) > 1 else reply.reply.seconds
         self._step_seconds = max(self._step_seconds, seconds)
         if len(self._replies) < self._awaited:
             return False
         began = time.perf_counter()
-        self.steering.absorb([one.reply for one in self._replies], self._step_seconds + self._steering_seconds)
+        self.controller.absorb([one.reply for one in self._replies], self._step_seconds + self._controller_seconds)
         self.pickles &= all(one.snapshots is not None for one in self._replies)
-        if self.wants_snapshots and self.pickles and not self.steering.stop:
+        if self.wants_snapshots and self.pickles and not self.controller.stop:
             self._snapshots = dict(pair for one in self._replies for pair in (one.snapshots or {}).items())
-            body = pickle.dumps((self.steering, self._snapshots), protocol=5)
+            body = pickle.dumps((self.controller, self._snapshots), protocol=5)
             self.checkpoint = b"\n".join([_header(body), body])
             self._checkpointed_at = time.monotonic()
         else:
             self._snapshots = {}
-        self._steering_seconds = time.perf_counter() - began
+        self._controller_seconds = time.perf_counter() - began
         return True
 
 

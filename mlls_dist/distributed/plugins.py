@@ -11,9 +11,9 @@ from importlib import invalidate_caches
 from pathlib import Path
 from typing import NamedTuple
 
-from mlls_dist.algorithms import registry
-from mlls_dist.algorithms.plugin_source import source_of
 from mlls_dist.errors import InputError
+from mlls_dist.methods import registry
+from mlls_dist.methods.plugin_source import source_of
 from mlls_dist.version import __version__
 
 MAX_BUNDLE_BYTES = 50 << 20

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
-from mlls_dist.distributed.crew import Lost, Request
 from mlls_dist.distributed.plugins import Bundle, code_version
 from mlls_dist.distributed.runtime import ray_session
 from mlls_dist.distributed.worker import Worker
+from mlls_dist.distributed.worker_table import Lost, Request
 from mlls_dist.problem.instance import Instance
 
 CENSUS_SECONDS = 1.0

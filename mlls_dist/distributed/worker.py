@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from mlls_dist.algorithms import registry
 from mlls_dist.distributed.plugins import Bundle, code_version, install
+from mlls_dist.methods import registry
 from mlls_dist.problem.instance import Instance
-from mlls_dist.search import clock
-from mlls_dist.search.configuration import Run
-from mlls_dist.search.local import drive
-from mlls_dist.search.result import RunResult
-from mlls_dist.search.shard import Reply, Shard, Step
-from mlls_dist.search.steering import Steering
+from mlls_dist.runs import clock
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.controller import RunController
+from mlls_dist.runs.local import drive
+from mlls_dist.runs.result import RunResult
+from mlls_dist.runs.shard import Reply, Shard, Step
 
 # With the writer's two seconds between saves, these keep what a kill can lose under five seconds.
 BATCH_SECONDS = 0.5
@@ -30,7 +30,7 @@ class Arrival(NamedTuple):
 
 class BatchReply(NamedTuple):
     results: list[RunResult]  # of the first runs of the batch
-    unfinished: Steering | None  # the next run, if it outlasted a step; its islands stay here
+    unfinished: RunController | None  # the next run, if it outlasted a step; its islands stay here
 
 
 class StepReply(NamedTuple):
@@ -75,13 +75,13 @@ class Worker:
         results: list[RunResult] = []
         for run in runs:
             instance = self._instances[run.instance_id]
-            steering, shard = Steering(run), Shard(run, instance)
+            controller, shard = RunController(run), Shard(run, instance)
             try:
-                drive(steering, shard, STEP_SECONDS)
-                if not steering.stop:
+                drive(controller, shard, STEP_SECONDS)
+                if not controller.stop:
                     self._shards[run.id] = shard
-                    return BatchReply(results, steering)
-                results.append(steering.result(instance))
+                    return BatchReply(results, controller)
+                results.append(controller.result(instance))
             except (Exception, SystemExit) as error:
                 results.append(RunResult.of_exception(run.id, error))
             _close(shard)

@@ -19,11 +19,11 @@ from mlls_dist.problem.instance import Floats, Instance, Ints
 
 NO_OPERATOR = -1
 
-_STATUS = np.dtype(
+STATUS = np.dtype(
     [
         ("fitness", np.float64),  # of the plan in hand, before any pending move
         ("best", np.float64),
-        ("has_news", np.int64),  # a better plan or a recorded move, for which `advance` returns
+        ("must_report", np.int64),  # a better plan or a recorded move, for which `advance` returns
         ("is_saved", np.int64),
         ("touched", np.int64),
         ("first_touched", np.int64),
@@ -37,7 +37,7 @@ _STATUS = np.dtype(
 
 
 class Trial(NamedTuple):
-    status: np.ndarray  # one _STATUS record
+    status: np.ndarray  # one STATUS record
     plan: Plan
     saved: Plan  # without the pending move
     item_cost: Floats
@@ -53,7 +53,7 @@ class Trial(NamedTuple):
 def new_trial(instance: Instance) -> Trial:
     model, count = model_of(instance), len(instance.items)
     plant = new_plant(instance) if "capacity" in instance.features else None
-    status = np.zeros(1, _STATUS)
+    status = np.zeros(1, STATUS)
     status["fitness"], status["best"], status["operator"] = np.inf, np.inf, NO_OPERATOR
     return Trial(
         status=status,
@@ -76,8 +76,8 @@ def is_better(fitness: float, other: float) -> bool:
 
 
 @inline
-def has_news(trial: Trial) -> bool:
-    return bool(trial.status[0]["has_news"])
+def must_report(trial: Trial) -> bool:
+    return bool(trial.status[0]["must_report"])
 
 
 @inline
@@ -201,7 +201,7 @@ def record_move(trial: Trial, operator: int, distance: int, extent: int, before:
     now = trial.status[0]
     if before < trial.ceiling:
         now["operator"], now["distance"], now["range"] = operator, distance, extent
-        now["gain"], now["has_news"] = before - now["fitness"], True
+        now["gain"], now["must_report"] = before - now["fitness"], True
 
 
 @kernel
@@ -241,7 +241,7 @@ def _arrive(trial: Trial, fitness: float) -> None:
     now = trial.status[0]
     now["fitness"] = fitness
     if is_better(fitness, now["best"]):
-        now["best"], now["has_news"] = fitness, True
+        now["best"], now["must_report"] = fitness, True
         for item in range(len(trial.best_lots)):
             if trial.differs_from_best[item]:
                 trial.differs_from_best[item] = False

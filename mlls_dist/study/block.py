@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mlls_dist.search.configuration import Configuration
+from mlls_dist.runs.configuration import Configuration
 
 
 def block_of(configuration: Configuration) -> dict[str, Any]:

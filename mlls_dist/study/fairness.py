@@ -1,7 +1,7 @@
 """Whether a study gives every run the same budget, as a race needs."""
 
 from mlls_dist.errors import InputError
-from mlls_dist.search.configuration import Configuration
+from mlls_dist.runs.configuration import Configuration
 from mlls_dist.study.study import Study
 
 

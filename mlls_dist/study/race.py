@@ -13,7 +13,7 @@ import numpy as np
 
 from mlls_dist.errors import InputError, counted
 from mlls_dist.problem.instance import Floats
-from mlls_dist.search.configuration import Run, new_run
+from mlls_dist.runs.configuration import Run, new_run
 from mlls_dist.study.elimination import beaten
 from mlls_dist.study.study import Study
 

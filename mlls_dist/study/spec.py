@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from mlls_dist.algorithms.base import MAX_COUNT
 from mlls_dist.errors import InputError
 from mlls_dist.formats.text import read_text
+from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.problem.schema import Schema
-from mlls_dist.search.configuration import Budget, Islands
+from mlls_dist.runs.configuration import Budget, Islands
 
 MAX_SPEC_BYTES = 10 << 20
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mlls_dist.algorithms.registry import look_for_modules_in
 from mlls_dist.errors import InputError, located
 from mlls_dist.formats.sources import find_instance_files, read_instance_file
 from mlls_dist.formats.tables.reading import Reading
+from mlls_dist.methods.registry import look_for_modules_in
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.instance import Instance
-from mlls_dist.search.configuration import Run, new_run
+from mlls_dist.runs.configuration import Run, new_run
 from mlls_dist.study.spec import Spec, read_spec
 from mlls_dist.study.variants import Variant, configuration_count, value_lists, variants_of
 

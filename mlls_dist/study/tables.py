@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from mlls_dist.problem.verify import excess_load
-from mlls_dist.search.configuration import Run
-from mlls_dist.search.result import MIGRATION, MOVE, TRACE, RunResult
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.result import MIGRATION, MOVE, TRACE, RunResult
 from mlls_dist.study.study import Study
 
 # Dictionary-coded while in memory; Parquet and its readers see plain text.

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from mlls_dist.errors import InputError, located
-from mlls_dist.search.configuration import Budget, Configuration, Islands
+from mlls_dist.runs.configuration import Budget, Configuration, Islands
 from mlls_dist.study.spec import AlgorithmBlock, Spec
 
 MAX_CONFIGURATIONS = 100_000

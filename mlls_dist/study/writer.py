@@ -19,8 +19,8 @@ from filelock import FileLock, Timeout
 
 from mlls_dist.errors import InputError, RunError
 from mlls_dist.formats.native import format_native
-from mlls_dist.search.configuration import Run
-from mlls_dist.search.result import WORKER_LOST, RunResult
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.result import WORKER_LOST, RunResult
 from mlls_dist.study.manifest import manifest_of, this_environment
 from mlls_dist.study.store import LOCK, MANIFEST, Store, in_spec, read_part
 from mlls_dist.study.study import Study

@@ -1,0 +1,1 @@
+"""Methods that build a plan item by item."""

@@ -1,0 +1,1 @@
+"""One run: its budget, its islands and their migration."""

@@ -1,0 +1,106 @@
+"""The islands of one run that live in one process, and the messages that steer them."""
+
+import math
+import pickle
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.shortfall import Shortfall, shortfall_of
+from mlls_dist.runs import clock
+from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.island import Improvement, Island, restore, snapshot
+from mlls_dist.runs.migration import Migrant, admit, choose_emigrants
+from mlls_dist.runs.result import PROVED_INFEASIBLE, SparseLots
+
+
+class Order(NamedTuple):
+    island: int
+    until: int  # work count
+    immigrants: list[Migrant]
+
+
+class Step(NamedTuple):
+    orders: list[Order]
+    epoch: int
+    seconds: float  # the most that this step may take
+    elapsed: float  # on the run's clock, before this step
+    best: tuple[float, int]  # cost and island of the plan that need not be sent again
+
+
+class Report(NamedTuple):
+    island: int
+    work: int
+    stop: str | None  # set once the island has ended by itself
+    lower_bound: float | None
+    taken: list[bool]
+    emigrants: list[Migrant]
+    moves: bytes = b""
+    shortfall: Shortfall | None = None  # of the nearest plan, while none is feasible
+
+
+class Reply(NamedTuple):
+    reports: list[Report]
+    trace: list[Improvement]
+    best: tuple[float, int]
+    plan: SparseLots | None  # None unless `best` beats the step's
+    seconds: float
+
+
+class Shard:
+    def __init__(self, run: Run, instance: Instance, snapshots: Mapping[int, bytes] | None = None) -> None:
+        self.run = run
+        self.instance = instance
+        self._islands = {index: restore(state, instance) for index, state in (snapshots or {}).items()}
+
+    def step(self, step: Step) -> Reply:
+        began = clock.now()
+        trace: list[Improvement] = []
+        reports = []
+        best = step.best
+        for position, order in enumerate(step.orders):
+            now = clock.now()
+            share = (began + step.seconds - now) / (len(step.orders) - position)
+            reports.append(self._obey(order, step.epoch, now + share, began - step.elapsed, trace))
+            if (cost := self._islands[order.island].search.cost) < math.inf:
+                best = min(best, (cost, order.island))
+        plan = self._plan_of(best[1]) if best < step.best else None
+        return Reply(reports, trace, best, plan, clock.now() - began)
+
+    def snapshots(self) -> dict[int, bytes] | None:
+        """None if a user's algorithm does not pickle, which must not fail a run just for lasting long."""
+        try:
+            return {index: snapshot(island) for index, island in self._islands.items()}
+        except (pickle.PicklingError, TypeError, AttributeError):
+            return None
+
+    def close(self) -> None:
+        for island in self._islands.values():
+            island.search.close()
+
+    def _obey(self, order: Order, epoch: int, deadline: float, origin: float, trace: list[Improvement]) -> Report:
+        index, layout = order.island, self.run.configuration.islands
+        if index not in self._islands:  # made here, so that set-up is on the run's clock
+            self._islands[index] = Island(self.run, self.instance, index)
+        island = self._islands[index]
+        search = island.search
+        taken = []
+        if order.immigrants:
+            seed = self.run.stream("replacement", index, epoch)
+            taken = admit(search, order.immigrants, layout, seed, island.migrant_costs)
+        island.advance(order.until, deadline, origin, trace)
+
+        stop = "target_cost" if island.on_target else "finished" if search.finished else None
+        stop = PROVED_INFEASIBLE if search.proved_infeasible else stop
+        emigrants = []
+        if layout.count > 1 and layout.topology != "none" and (stop or island.work == order.until):
+            emigrants = choose_emigrants(search, index, layout, self.run.stream("selection", index, epoch))
+        nearest = search.nearest_lots() if search.cost == math.inf else None
+        shortfall = None if nearest is None else shortfall_of(self.instance, nearest)
+        return Report(index, island.work, stop, search.lower_bound, taken, emigrants, island.take_moves(), shortfall)
+
+    def _plan_of(self, index: int) -> SparseLots:
+        lots = self._islands[index].search.lots()
+        if lots.shape != self.instance.demand.shape:
+            raise ValueError(f"lots() must be items x periods, {self.instance.demand.shape}, not {lots.shape}")
+        return SparseLots.of(lots)

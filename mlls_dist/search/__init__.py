@@ -1,1 +1,0 @@
-"""Budgets, slices, traces, topologies and migration. Knows nothing of Ray."""

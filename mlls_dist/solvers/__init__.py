@@ -1,0 +1,1 @@
+"""The methods that prove lower bounds. docs/mathematics.md has their equations."""

@@ -1,0 +1,114 @@
+"""The default: whichever methods suit the instance, one after another."""
+
+import math
+from typing import Any
+
+from pydantic import Field
+
+from mlls_dist.kernels.model import Flags
+from mlls_dist.methods.base import Params, Search
+from mlls_dist.problem.instance import Floats
+from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize, FixAndOptimizeParams
+from mlls_dist.solvers.lagrangian.search import Lagrangian, LagrangianParams, leaves_gap
+from mlls_dist.solvers.mip.formulation import Name, commodity_lots
+from mlls_dist.solvers.mip.search import Mip, MipParams
+
+# Up to this many lot variables, HiGHS solves the multi-commodity formulation's root in seconds.
+SMALL = 50_000
+NODES_TO_FINISH = 1_000
+# With capacity, mip has a turn up to this many item-periods. Its time grows about as their square, so with that square
+# its turn comes later and has fewer nodes.
+MOST_CELLS_WITH_CAPACITY = 2_000
+EFFORT_BEFORE_MIP = 10_000
+NODES_WITH_CAPACITY = 150_000_000
+MOST_NODES = 20_000
+
+
+class AutoParams(Params):
+    gap: float = Field(0.0, ge=0, lt=1, description="stop once no plan can be cheaper by more than this share")
+
+
+class Auto(Search[AutoParams]):
+    """fix-and-optimize where capacity is limited, else lagrangian; on a small instance, mip then works on a proof."""
+
+    Params = AutoParams
+    source = "docs/solver.md"
+    revision = 2
+    unsupported = frozenset()
+
+    def start(self) -> None:
+        instance, gap = self.instance, self.params.gap
+        self.main: FixAndOptimize | Lagrangian
+        if "capacity" in instance.features:
+            self.main = FixAndOptimize(instance, FixAndOptimizeParams(gap=gap), self.seed)
+        else:
+            self.main = Lagrangian(instance, LagrangianParams(gap=gap), self.seed)
+        self.method: Search[Any] = self.main
+        self._mip_is_decided = False
+
+    def advance(self, units: int) -> int:
+        try:
+            done = self.method.advance(units)
+        except RuntimeError:
+            if self.method is self.main:
+                raise
+            done, self.method.finished = 1, True  # that HiGHS failed at a proof is no reason to lose the plan
+        self._publish()
+        return done
+
+    def lots(self) -> Floats:
+        return self._ahead().lots()
+
+    def nearest_lots(self) -> Floats | None:
+        return self.method.nearest_lots()
+
+    def replace(self, index: int, setups: Flags) -> bool:
+        taken = self.main.replace(index, setups)
+        self._publish()
+        return taken
+
+    def close(self) -> None:
+        self.method.close()
+
+    def _ahead(self) -> Search[Any]:
+        return self.main if self.main.cost < self.method.cost else self.method
+
+    def _publish(self) -> None:
+        method = self.method
+        self.cost, self.proved_infeasible = self._ahead().cost, method.proved_infeasible
+        if bounds := [bound for bound in (self.lower_bound, method.lower_bound) if bound is not None]:
+            self.lower_bound = min(self.cost, max(bounds))
+        self.finished = self.proved_infeasible or not leaves_gap(self.cost, self.lower_bound, self.params.gap)
+        if self.finished:
+            self.close()
+            return
+        if method is self.main:
+            if not self._mip_is_decided and (mip := self._mip_for_now()):
+                self._hand_over(mip)
+        elif method.finished and not self.main.finished:
+            self._hand_over(self.main)
+        self.finished = self.method.finished
+
+    def _mip_for_now(self) -> Mip | None:
+        main, cells = self.main, self.instance.demand.size
+        if isinstance(main, Lagrangian):
+            self._mip_is_decided = main.finished
+            is_due = main.finished and commodity_lots(self.instance) <= SMALL
+            return self._mip("multi-commodity", NODES_TO_FINISH) if is_due else None
+        self._mip_is_decided = main.finished or main.jobs.effort >= EFFORT_BEFORE_MIP * cells**2
+        if not self._mip_is_decided or cells > MOST_CELLS_WITH_CAPACITY:
+            return None
+        mip = self._mip("strengthened", min(NODES_WITH_CAPACITY // cells**2, MOST_NODES))
+        mip.seeks_plans = self.cost == math.inf
+        return mip
+
+    def _mip(self, formulation: Name, max_nodes: int) -> Mip:
+        params = MipParams(formulation=formulation, gap=self.params.gap, max_nodes=max_nodes)
+        return Mip(self.instance, params, self.seed)
+
+    def _hand_over(self, method: Search[Any]) -> None:
+        lots = self.lots() if self.cost < math.inf else self.nearest_lots()
+        if lots is not None:
+            method.offer(lots)
+        self.close()
+        self.method = method

@@ -1,0 +1,26 @@
+"""Work as a stack of short jobs. A generator would read better, but it does not pickle."""
+
+from collections.abc import Callable
+
+# A job returns its effort in cells, where one cell is what an iteration spends on one share.
+Job = Callable[[], int]
+
+UNIT_EFFORT = 1_000_000
+CALL_EFFORT = 8_000
+
+
+class JobStack:
+    def __init__(self) -> None:
+        self._jobs: list[Job] = []
+        self.effort = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._jobs)
+
+    def push(self, *jobs: Job) -> None:
+        """Put these, in this order, before all that is waiting."""
+        self._jobs.extend(reversed(jobs))
+
+    def run_one(self) -> None:
+        effort = self._jobs.pop()()
+        self.effort += CALL_EFFORT + effort

@@ -1,0 +1,133 @@
+"""Inequalities that every plan meets and that the textbook model's linear program does not.
+
+An item's *echelon stock* is what it has made beyond the least that it must have, as such or within its parents. It
+gives the (l, S) inequalities of Barany, Van Roy and Wolsey, which know nothing of capacity. Lift-and-project cuts do.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.solvers.mip.cumulative import closing_stock, latest_lots
+from mlls_dist.solvers.mip.formulation import Formulation
+from mlls_dist.solvers.mip.lift_and_project import Cut, Rows, lift_and_project
+from mlls_dist.solvers.mip.program import ABSENT, Arrays
+
+# Runs of up to this many periods have their inequality from the start.
+LONGEST_COVER = 4
+ROUNDS_WITHOUT_LIFTING = 2
+MOST_ROUNDS = 11
+# Rounds end when two in a row add less than this share to the bound.
+LEAST_GAIN = 5e-4
+# Lift-and-project looks at one period, or at one resource's items over as many periods as make this many cells.
+BLOCK_CELLS = 200
+
+
+def strengthen(formulation: Formulation, report: Callable[[float], None]) -> Arrays:
+    """The program with the cuts that bind after some rounds. Each round's bound is reported."""
+    echelons = _Echelons(formulation)
+    kept_rows = formulation.program.row_count
+    echelons.add_covers()
+    arrays = formulation.program.arrays()
+    shape = len(arrays.row_upper), len(arrays.cost)
+    rows = Rows(
+        sparse.csr_array((arrays.values, arrays.columns, arrays.first), shape), arrays.row_lower, arrays.row_upper
+    )
+    highs, bounds = arrays.to_highs(), [0.0, 0.0]
+    for round_ in range(MOST_ROUNDS + 1):
+        highs.run()
+        if highs.getModelStatus().name != "kOptimal":
+            break
+        bounds.append(highs.getObjectiveValue())
+        report(bounds[-1])
+        point = np.array(highs.getSolution().col_value)
+        is_slack = (rows.matrix @ point < rows.upper - 1e-6) & (np.arange(len(rows.upper)) >= kept_rows)
+        highs.deleteRows(is_slack.sum(), np.flatnonzero(is_slack).astype(np.int32))
+        rows = rows.some(np.flatnonzero(~is_slack))
+        liftings = round_ - ROUNDS_WITHOUT_LIFTING
+        if round_ == MOST_ROUNDS or (liftings > 1 and bounds[-1] <= bounds[-3] * (1 + LEAST_GAIN)):
+            break
+
+        cuts = list(echelons.violated(point))
+        if liftings >= 0:
+            for columns, setups in echelons.blocks(by_resource=liftings % 3 == 2):
+                cuts += lift_and_project(rows, arrays.upper, echelons.largest, point, columns, setups)
+        if cuts:
+            new = Rows.of(cuts, len(point))
+            first, columns = new.matrix.indptr[:-1].astype(np.int32), new.matrix.indices.astype(np.int32)
+            highs.addRows(len(cuts), new.lower, new.upper, len(columns), first, columns, new.matrix.data)
+            rows = rows.joined(new)
+    matrix = rows.matrix
+    return Arrays(arrays.cost, arrays.upper, rows.lower, rows.upper, matrix.indptr, matrix.indices, matrix.data)
+
+
+class _Echelons:
+    def __init__(self, formulation: Formulation) -> None:
+        instance, program = formulation.instance, formulation.program
+        _, self.lots, self.stock, _ = formulation.layers[0]
+        self.instance, self.program = instance, program
+        self.overtime = np.array(formulation.overtime, np.int64).reshape(-1, instance.periods)
+        most = program.arrays().upper[self.lots]
+        self.setups = np.where(most > 0, formulation.setups, ABSENT)
+        loads = [(r.unit_time * most.max(axis=1) + r.setup_time).sum() for r in instance.resources]
+        self.largest = float(max([*(most.sum(axis=1) + instance.initial_stock), *loads]))  # no column need be larger
+        self.due = latest_lots(instance, np.zeros_like(most), most)
+        self.due_before = np.pad(self.due.cumsum(axis=1), ((0, 0), (1, 0)))
+
+        # Either set of rows defines the echelon stock. Blocks by resource need the first, blocks by period the second.
+        self.echelon = program.add_columns(np.zeros_like(most))
+        balance = program.add_rows(self.due, equal=True)
+        program.add_terms(balance, self.lots, 1)
+        program.add_terms(balance, self.echelon, -1)
+        program.add_terms(balance[:, 1:], self.echelon[:, :-1], 1)
+        link = program.add_rows(closing_stock(instance, self.due), equal=True)
+        program.add_terms(link, self.stock, 1)
+        program.add_terms(link, self.echelon, -1)
+        arrival = np.minimum(np.arange(instance.periods) + instance.earliest[:, None], instance.periods - 1)
+        within = np.take_along_axis(self.echelon, arrival, axis=1)[instance.arc_parent]
+        program.add_terms(link[instance.arc_component], within, instance.arc_quantity[:, None])
+
+    def add_covers(self) -> None:
+        """What is due in a run of periods before its first setup comes from echelon stock."""
+        periods, total = self.instance.periods, self.due_before
+        before = np.pad(self.echelon[:, :-1], ((0, 0), (1, 0)), constant_values=ABSENT)
+        for length in range(1, min(LONGEST_COVER, periods) + 1):
+            starts = periods - length + 1
+            rows = self.program.add_rows(total[:, :starts] - total[:, length:], where=self.due[:, length - 1 :] > 0)
+            self.program.add_terms(rows, before[:, :starts], -1)
+            for step in range(length):
+                covered = total[:, length:] - total[:, step : step + starts]
+                self.program.add_terms(rows, self.setups[:, step : step + starts], -covered)
+
+    def violated(self, point: Floats) -> Iterator[Cut]:
+        """Lots in the periods S make at most what is due from there to period l, and the echelon stock of l."""
+        lots, setups = point[self.lots], point[self.setups]
+        for last in range(self.instance.periods):
+            due = self.due_before[:, last + 1, None] - self.due_before[:, : last + 1]
+            excess = (lots[:, : last + 1] - due * setups[:, : last + 1]) * (self.setups[:, : last + 1] != ABSENT)
+            violation = np.maximum(excess, 0).sum(axis=1) - point[self.echelon[:, last]]
+            for item in np.flatnonzero(violation > 1e-3 * self.due.mean(axis=1) + 1e-6):
+                some = np.flatnonzero(excess[item] > 1e-7)
+                columns = np.concatenate(
+                    [self.lots[item, some], self.setups[item, some], self.echelon[item, last, None]]
+                )
+                yield Cut(columns, np.concatenate([np.ones(len(some)), -due[item, some], [-1]]), 0.0)
+
+    def blocks(self, by_resource: bool) -> Iterator[tuple[Ints, Ints]]:
+        """The columns of each block, and the setups among them."""
+        count, periods = self.due.shape
+        groups = [np.flatnonzero(r.unit_time + r.setup_time) for r in self.instance.resources if r.is_limited]
+        for items in groups if by_resource else [np.arange(count)]:
+            length = max(BLOCK_CELLS // len(items), 1) if by_resource else 1
+            for first in range(0, periods, length):
+                now, since = slice(first, first + length), slice(max(first - 1, 0), first + length)
+                setups = self.setups[items, now][self.setups[items, now] != ABSENT]
+                parts = (
+                    self.lots[items, now],
+                    self.stock[items, since],
+                    self.echelon[items, since],
+                    self.overtime[:, now],
+                )
+                yield np.concatenate([setups, *(part.ravel() for part in parts)]), setups

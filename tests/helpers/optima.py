@@ -1,0 +1,52 @@
+"""Optimal costs, to hold plans and bounds against."""
+
+import itertools
+import math
+
+import highspy
+import numpy as np
+
+from mlls_dist.solvers.mip.formulation import Formulation
+
+
+def brute_force(instance):
+    """Every set of setups, each with a linear program for its lots that has no big M. inf if none is feasible."""
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("threads", 1)  # a process keeps its first count, and HiGHS then refuses any other
+    cells = list(np.ndindex(instance.demand.shape))
+    lot = {cell: highs.addVariable(obj=instance.unit_cost[cell]) for cell in cells}
+    stock = {cell: highs.addVariable(obj=instance.holding_cost[cell]) for cell in cells}
+    is_open = {cell: highs.addVariable(obj=instance.setup_cost[cell]) for cell in cells}
+    arcs = list(zip(instance.arc_parent, instance.arc_component, instance.arc_quantity, strict=True))
+    for i, t in cells:
+        drawn = sum(q * lot.get((p, t + instance.lead_time[p]), 0) for p, c, q in arcs if c == i)
+        before = stock[i, t - 1] if t else instance.initial_stock[i]
+        highs.addConstr(lot[i, t] + before - drawn - stock[i, t] == instance.demand[i, t])
+    for resource, t in itertools.product(instance.resources, range(instance.periods)):
+        load = sum(
+            lot[i, t] * resource.unit_time[i] + is_open[i, t] * resource.setup_time[i] for i, s in cells if s == t
+        )
+        overtime = 0 if resource.overtime_cost is None else highs.addVariable(obj=resource.overtime_cost)
+        highs.addConstr(load - overtime <= resource.capacity[t])
+
+    best = math.inf
+    choices = [[0] if i in instance.arc_parent and t < instance.lead_time[i] else [0, 1] for i, t in cells]
+    for setups in itertools.product(*choices):
+        for cell, setup in zip(cells, setups, strict=True):
+            highs.changeColBounds(lot[cell].index, 0, math.inf if setup else 0)
+            highs.changeColBounds(is_open[cell].index, setup, setup)
+        highs.run()
+        if highs.getModelStatus().name == "kOptimal":
+            best = min(best, highs.getObjectiveValue())
+    return best
+
+
+def optimum(instance, formulation="multi-commodity"):
+    """By HiGHS in this process, which spares the start of a child."""
+    model = Formulation(instance, formulation)
+    highs = model.program.arrays().to_highs(model.setups)
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
+    highs.run()
+    return highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else math.inf

@@ -1,0 +1,81 @@
+"""Random instances that use every feature of the model."""
+
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mlls_dist import InputError, solve
+from mlls_dist.problem.build import Arc, Item, build_instance
+from mlls_dist.problem.instance import Resource
+
+# On both sides of the 64-period words that the moves work in.
+HORIZONS = st.integers(1, 14) | st.sampled_from([63, 64, 65, 128, 129, 200])
+
+
+def random_instance(seed, items, periods):
+    """Each feature is on in about half of the instances. Demand that cannot be met is thinned out until it can."""
+    random = np.random.default_rng(seed)
+    fractional, lead_times, stock, varying, component_demand, sparse, free = random.random(7) < 0.5
+
+    def cost(high):
+        size = periods if varying and random.random() < 0.6 else None
+        return np.round(random.uniform(0, high, size), 2) * (not free or random.random() < 0.8)
+
+    quantities = [0.1, 0.3, 1 / 3, 1, 2.5] if fractional else [1, 1, 2, 3]
+    arcs = [
+        Arc(f"P{parent}", f"P{component}", float(random.choice(quantities)))
+        for component in range(1, items)
+        for parent in random.permutation(component)[: random.choice([0, 1, 1, 1, 2, 3])]
+    ]
+    components = {arc.component for arc in arcs}
+    records = []
+    for i in range(items):
+        has_demand = f"P{i}" not in components or (component_demand and random.random() < 0.4)
+        demand = random.integers(0, 40, periods) * (random.random(periods) < (0.25 if sparse else 0.9)) * has_demand
+        records.append(
+            {
+                "id": f"P{i}",
+                "setup_cost": cost(150),
+                "holding_cost": cost(2),
+                "unit_cost": cost(4) * varying,
+                "demand": demand * (0.1 if fractional else 1.0),
+                "lead_time": int(random.choice([0, 1, 1, 2, periods // 3, periods // 2 + 2])) * int(lead_times),
+                "initial_stock": float(random.choice([0, 0.3, 6, 45, 400])) * stock,
+            }
+        )
+    for period in range(periods + 1):
+        try:
+            return build_instance(f"random-{seed}", periods, [Item(**record) for record in records], arcs)
+        except InputError as error:
+            assert "cannot be met" in str(error)
+            for record in records:
+                record["demand"][period] = 0
+
+
+def instances(max_items=8, horizons=HORIZONS):
+    return st.builds(random_instance, st.integers(0, 2**32), st.integers(1, max_items), horizons)
+
+
+def with_resources(instance, seed):
+    """Shared resources around the mean load, so that some instances are easy, some tight and some infeasible."""
+    random, (items, periods) = np.random.default_rng(seed), instance.demand.shape
+    made = np.array(list(solve(instance, "lfl").production.values())).mean(axis=1)
+    resources = []
+    for number in range(random.integers(1, 4)):
+        unit_time, setup_time = random.choice([0, 0, 0.7, 2], items), random.choice([0, 0, 0, 5.0], items)
+        unit_time[random.integers(items)] = 1
+        capacity = (unit_time @ made + setup_time.sum()) * random.choice([0, 1, 1.3, 2, 2, 4], periods)
+        capacity[1:][random.random(periods - 1) < 0.1] = np.inf
+        capacity[0] *= random.choice([1, 5])
+        resources.append(Resource(f"R{number}", capacity, random.choice([None, None, 0.0, 3.0]), unit_time, setup_time))
+    return replace(instance, resources=tuple(resources))
+
+
+def capacitated_instances():
+    return st.builds(with_resources, instances(horizons=st.integers(1, 14)), st.integers(0, 2**32))
+
+
+# Few enough setups for brute force, and few enough for HiGHS.
+TINY = instances(3, st.integers(1, 3)) | instances(2, st.integers(4, 5))
+SMALL_CAPACITATED = st.builds(with_resources, instances(5, st.integers(1, 7)), st.integers(0, 2**32))

@@ -1,0 +1,120 @@
+"""What every registered algorithm must do."""
+
+import math
+import pickle
+from contextlib import closing
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from mlls_dist import InputError, read_instance, solve
+from mlls_dist.methods import registry
+from mlls_dist.problem.generate import Recipe, generate
+from mlls_dist.problem.verify import verify
+from mlls_dist.runs.island import restore, snapshot
+from tests.helpers import twins
+from tests.helpers.searches import new_island
+from tests.helpers.strategies import instances
+
+pytestmark = pytest.mark.parametrize("name", [*registry.registered(), "tests.helpers.plugins:RandomSetups"])
+
+WORK = 1500
+MEDIUM = generate(Recipe(items=14, periods=12, levels=4, complexity=0.1, max_lead_time=1))
+TIGHT = generate(Recipe(items=6, periods=6, levels=3, utilisation=0.8))
+
+
+def is_slow(name, instance):
+    """HiGHS can take a minute over one unit of work on a long horizon."""
+    return name in ("mip", "fix-and-optimize") and instance.periods > 20
+
+
+def trajectory(name, instance, stops, seed=1, pickled=False):
+    """Every improvement with the work at which it came, and the final state."""
+    island, trace = new_island(name, instance, seed), []
+    for stop in stops:
+        island.advance(stop, math.inf, 0.0, trace)
+        assert island.work == stop or (island.search.finished and island.work < stop)
+        if pickled:
+            state = snapshot(island)
+            island.search.close()
+            island = restore(state, instance)
+    with closing(island.search) as search:
+        steps = [(step.work, step.cost, str(step.lower_bound)) for step in trace]
+        return steps, island.work, search.finished, search.lots().tolist()
+
+
+@settings(max_examples=30)
+@given(instance=instances(), work=st.sampled_from([1, 2, 60, WORK]))
+def test_the_plan_is_feasible_and_its_cost_true(name, instance, work):
+    work = 1 if is_slow(name, instance) else work
+    solution = solve(instance, name, max_work=work)
+    lots = [solution.production[item] for item in instance.items]
+    assert solution.cost == pytest.approx(twins.cost_of(instance, lots), abs=1e-6)
+    assert 1 <= solution.work <= work
+    assert solution.lower_bound is None or solution.lower_bound <= solution.cost
+
+
+def test_the_same_seed_gives_the_same_trajectory(name):
+    assert trajectory(name, MEDIUM, [WORK], seed=7) == trajectory(name, MEDIUM, [WORK], seed=7)
+
+
+@settings(max_examples=8)
+@given(instance=st.just(MEDIUM) | instances(), stops=st.sets(st.integers(1, WORK), max_size=4), pickled=st.booleans())
+def test_slicing_and_pickling_change_nothing(name, instance, stops, pickled):
+    assume(not is_slow(name, instance))
+    assert trajectory(name, instance, [*sorted(stops), WORK], pickled=pickled) == trajectory(name, instance, [WORK])
+
+
+def test_single_units_give_the_same_trajectory(name):
+    assert trajectory(name, MEDIUM, range(1, 301)) == trajectory(name, MEDIUM, [300])
+
+
+def test_the_search_pickles_by_itself(name):
+    island = new_island(name, MEDIUM)
+    island.advance(1, math.inf, 0.0, [])
+    with closing(island.search) as search, closing(pickle.loads(pickle.dumps(search))) as copy:
+        assert copy.cost == search.cost
+        assert (copy.lots() == search.lots()).all()
+
+
+def test_the_cost_never_rises(name):
+    costs = [cost for _, cost, _ in trajectory(name, MEDIUM, [WORK])[0]]
+    assert costs and costs == sorted(costs, reverse=True)
+
+
+def test_a_target_stops_the_run_at_the_first_plan_that_meets_it(name):
+    steps = trajectory(name, MEDIUM, [WORK])[0]
+    target = steps[len(steps) // 2][1]
+    solution = solve(MEDIUM, name, target_cost=target)
+    assert solution.work == min(work for work, cost, _ in steps if cost <= target * (1 + 1e-9))
+
+
+def test_the_shortest_time_limit_still_gives_a_plan(name):
+    assert solve(MEDIUM, name, time_limit=1e-9).work == 1
+
+
+def test_a_migrant_never_makes_the_best_plan_worse_or_untrue(name):
+    island = new_island(name, MEDIUM)
+    island.advance(200, math.inf, 0.0, [])
+    with closing(island.search) as search:
+        good = np.array(list(solve(MEDIUM, "ivnd").production.values())) > 0
+        for setups in (np.ones_like(good), good, np.zeros_like(good)):
+            before = search.cost
+            search.replace(int(search.member_costs().argmin()), setups)
+            assert search.cost <= before
+            assert search.cost == pytest.approx(twins.cost_of(MEDIUM, search.lots()))
+
+
+def test_capacity_is_honoured_or_refused_by_name(name):
+    instance = read_instance("example:xie-dong-7x6")
+    if "capacity" in registry.load(registry.target_of(name)).unsupported:
+        with pytest.raises(InputError, match=r"cannot honour capacity.*line"):
+            solve(instance, name)
+    else:
+        assert solve(instance, name, max_work=WORK).cost >= 9245 - 1e-6
+        sliced = trajectory(name, TIGHT, [3, 250, 600], pickled=True)
+        assert sliced == trajectory(name, TIGHT, [600])
+        verdict = verify(TIGHT, np.array(sliced[-1]))
+        assert not verdict.violations and verdict.cost == pytest.approx(sliced[0][-1][1])

@@ -1,0 +1,111 @@
+"""Which method the default takes, and what it tells the user."""
+
+import math
+import os
+import signal
+import subprocess
+import sys
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mlls_dist import RunError, read_instance, solve
+from mlls_dist.problem.generate import Recipe, generate
+from mlls_dist.problem.generate_resources import level_plan
+from mlls_dist.problem.verify import verify
+from mlls_dist.solvers.auto import Auto, AutoParams
+from mlls_dist.solvers.mip.units import LARGEST, rescale
+from tests.helpers.examples import SURPLUS
+from tests.helpers.optima import optimum
+from tests.helpers.strategies import SMALL_CAPACITATED, instances
+
+
+def test_it_is_the_default_and_proves_an_example_without_highs():
+    script = (
+        "import sys; from mlls_dist import solve; s = solve('example:weed-9x15');"
+        "print(s.algorithm, s.cost, s.gap, 'highspy' in sys.modules)"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert result.stdout.split() == ["auto", "3448.0", "0.0", "False"]
+
+
+def test_a_small_capacitated_instance_is_proved_optimal():
+    solution = solve(read_instance("example:xie-dong-7x6"), "auto")
+    assert (solution.cost, solution.gap) == (pytest.approx(9245), 0)
+
+
+def test_a_large_capacitated_instance_soon_has_a_plan_and_a_bound():
+    instance = generate(Recipe(items=120, periods=24, utilisation=0.7, resources=4, setup_time=0.2))
+    solution = solve(instance, "auto", max_work=150)
+    assert 0.4 * solution.cost < solution.lower_bound < solution.cost < verify(instance, level_plan(instance)).cost / 2
+
+
+@settings(max_examples=6)
+@given(instance=SMALL_CAPACITATED)
+def test_a_capacitated_instance_is_solved_or_proved_infeasible(instance):
+    if (expected := optimum(instance)) < math.inf:
+        solution = solve(instance, "auto")
+        assert (solution.cost, solution.gap) == (pytest.approx(expected, abs=1e-4), 0)
+    else:
+        with pytest.raises(RunError, match="proved infeasible"):
+            solve(instance, "auto")
+
+
+def test_highs_finishes_what_lagrangian_leaves_open():
+    assert solve(SURPLUS, "lagrangian").cost > 34
+    solution = solve(SURPLUS, "auto")
+    assert (solution.cost, solution.gap) == (pytest.approx(34), 0)
+
+
+def test_a_gap_that_is_met_is_not_narrowed_further():
+    solution = solve(generate(Recipe(items=40, periods=24, complexity=0.05)), "auto", {"gap": 0.05})
+    assert 0 < solution.gap <= 0.05
+
+
+@settings(max_examples=20)
+@given(instance=instances(5, st.integers(2, 7)))
+def test_small_instances_are_proved_optimal_whatever_their_features(instance):
+    solution = solve(instance, "auto")
+    assert solution.cost == pytest.approx(optimum(instance), abs=1e-4)
+    assert solution.gap == 0
+
+
+def in_smaller_units(instance, factor):
+    resources = [
+        replace(
+            r,
+            capacity=r.capacity * factor,
+            setup_time=r.setup_time * factor,
+            overtime_cost=r.overtime_cost and r.overtime_cost / factor,
+        )
+        for r in instance.resources
+    ]
+    costs = {"holding_cost": instance.holding_cost / factor, "unit_cost": instance.unit_cost / factor}
+    amounts = {"demand": instance.demand * factor, "initial_stock": instance.initial_stock * factor}
+    return replace(instance, resources=tuple(resources), **costs, **amounts)
+
+
+@settings(max_examples=25)
+@given(instance=SMALL_CAPACITATED)
+def test_huge_quantities_are_rescaled_to_the_same_problem(instance):
+    rescaled = rescale(in_smaller_units(instance, 1e9)).instance
+    assert rescaled.demand.max() <= LARGEST
+    assert optimum(rescaled, "textbook") == pytest.approx(optimum(instance), rel=1e-6, abs=1e-4)
+
+
+def test_billions_of_units_do_not_spoil_a_proof():
+    solution = solve(in_smaller_units(read_instance("example:xie-dong-7x6"), 1e9), "auto")
+    assert (solution.cost, solution.gap) == (pytest.approx(9245), 0)
+
+
+def test_the_plan_outlives_a_failed_proof():
+    with closing(Auto(SURPLUS, AutoParams(), 1)) as search:
+        while not getattr(search.method, "process", None):
+            search.advance(1)
+        os.kill(search.method.process.pid, signal.SIGKILL)
+        while not search.finished:
+            search.advance(1)
+    assert search.lower_bound <= search.cost == pytest.approx(verify(SURPLUS, search.lots()).cost)

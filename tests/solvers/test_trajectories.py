@@ -1,0 +1,47 @@
+"""Where each solver stands after some work, with seed 1.
+
+If this fails on purpose, raise the solver's revision, or stores will mix old results with new.
+"""
+
+import pytest
+
+from mlls_dist import solve
+from mlls_dist.methods import registry
+from mlls_dist.problem.generate import Recipe, generate
+from tests.helpers.examples import scattered
+from tests.helpers.strategies import random_instance
+
+INSTANCES = {
+    "general": scattered(items=60, periods=24, levels=4, end_items=4, complexity=0.05, max_lead_time=1),
+    "stocked": random_instance(25, 8, 10),
+    "tight": generate(Recipe(items=8, periods=8, levels=3, utilisation=0.85, resources=2, setup_time=0.2)),
+}
+REVISIONS = {"lagrangian": 1, "fix-and-optimize": 1, "mip": 2, "auto": 2}
+# Solver, formulation, instance and work limit; then work, cost and bound.
+PINNED = [
+    (("lagrangian", "", "general", 3), (3, 22697.2107162, 0.0)),
+    (("lagrangian", "", "general", 30), (30, 22697.2107162, 22260.6604787)),
+    (("lagrangian", "", "general", 200), (200, 22684.6373244, 22346.313603)),
+    (("lagrangian", "", "stocked", 40), (40, 10267.1386, 4526.7532713)),
+    (("auto", "", "general", 30), (30, 22697.2107162, 22260.6604787)),
+    (("auto", "", "stocked", 5000), (107, 9026.0012, 9026.0012)),
+    (("auto", "", "tight", 5000), (49, 443.4604459, 443.4604459)),
+    (("fix-and-optimize", "", "tight", 5), (5, 472.3051053, 351.8664605)),
+    (("fix-and-optimize", "", "tight", 20), (20, 464.8448035, 384.1578138)),
+    (("fix-and-optimize", "", "tight", 100), (100, 443.4604459, 385.8257129)),
+    (("fix-and-optimize", "", "stocked", 30), (30, 10267.1386, 4526.7532713)),
+    (("mip", "textbook", "tight", 25), (24, 443.4604459, 443.4604459)),
+    (("mip", "strengthened", "tight", 25), (25, 539.5190836, 416.1286952)),
+    (("mip", "multi-commodity", "tight", 25), (25, 443.4604459, 443.4604015)),
+    (("mip", "multi-commodity", "stocked", 100), (13, 9026.0012, 9026.0012)),
+]
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"), PINNED, ids=[" ".join(filter(None, map(str, case))) for case, _ in PINNED]
+)
+def test_a_revision_keeps_its_trajectory(case, expected):
+    name, formulation, instance, work = case
+    solution = solve(INSTANCES[instance], name, {"formulation": formulation} if formulation else {}, max_work=work)
+    assert registry.load(registry.target_of(name)).revision == REVISIONS[name]
+    assert (solution.work, solution.cost, solution.lower_bound) == pytest.approx(expected, rel=1e-9)
