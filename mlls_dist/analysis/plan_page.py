@@ -15,7 +15,8 @@ from mlls_dist.errors import counted
 from mlls_dist.methods.constructive.lfl import LotForLot
 from mlls_dist.methods.constructive.sww import SequentialWagnerWhitin
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.verify import QUANTITY_TOLERANCE, Verdict, costs_agree, excess_load, verify
+from mlls_dist.problem.tolerances import QUANTITY_TOLERANCE, costs_agree, tolerances_of
+from mlls_dist.problem.verify import Verdict, verify
 
 BASELINES = {"lot for lot": LotForLot, "sequential Wagner-Whitin": SequentialWagnerWhitin}
 MOST_CELLS = 100_000  # of the table of lots: a browser takes seconds to lay out more
@@ -31,12 +32,8 @@ def plan_page(
     """The whole HTML. `lots` is items x periods, in the order of `instance.items`; `facts` are shown as they are."""
     periods = list(period_labels or map(str, range(1, instance.periods + 1)))
     verdict = verify(instance, lots)
-    stock = np.where(verdict.stock > QUANTITY_TOLERANCE, verdict.stock, 0)
-    by_item = {
-        "setup": (instance.setup_cost * (lots > 0)).sum(axis=1),
-        "holding": (instance.holding_cost * verdict.stock).sum(axis=1),
-        "unit": (instance.unit_cost * lots).sum(axis=1),
-    }
+    stock = np.where(verdict.stock > QUANTITY_TOLERANCE * tolerances_of(instance).amount, verdict.stock, 0)
+    by_item = verdict.cost_by_item
     costliest = np.argsort(-np.sum(list(by_item.values()), axis=0), kind="stable")
     shown = np.sort(costliest[: max(1, MOST_CELLS // instance.periods)])
     baselines = _baselines(instance)
@@ -58,7 +55,7 @@ def plan_page(
         subtitle=", ".join(counted(int(count), noun) for count, noun in [*sizes, (np.count_nonzero(lots), "lot")]),
         answer=[
             f"This plan costs {hundredths(verdict.cost)}.",
-            *(_saving(verdict, *pair) for pair in baselines.items()),
+            *(_saving(instance, verdict, *pair) for pair in baselines.items()),
         ],
         warnings=[f"This plan is infeasible: {verdict.violations[0]}."] if verdict.violations else [],
         facts=facts,
@@ -85,12 +82,12 @@ def _baselines(instance: Instance) -> dict[str, Verdict]:
     return verdicts
 
 
-def _saving(plan: Verdict, name: str, baseline: Verdict) -> str:
+def _saving(instance: Instance, plan: Verdict, name: str, baseline: Verdict) -> str:
     if baseline.violations:
         return f"No saving is stated against {name}, whose plan cannot be carried out: {baseline.violations[0]}."
     if plan.violations:
         return f"No saving is stated against {name}, which costs {hundredths(baseline.cost)}."
-    if costs_agree(plan.cost, baseline.cost):
+    if costs_agree(instance, plan.cost, baseline.cost):
         return f"It costs the same as {name}."
     saving = baseline.cost - plan.cost
     size = hundredths(abs(saving)) + (f" ({amount(100 * abs(saving) / baseline.cost)}%)" if baseline.cost else "")
@@ -153,7 +150,7 @@ def _resources(instance: Instance, verdict: Verdict, periods: Sequence[str]) -> 
         return
     names, load = [resource.id for resource in instance.resources], verdict.load
     capacity = np.array([resource.capacity for resource in instance.resources])
-    excess = np.array(list(map(excess_load, instance.resources, load)))
+    excess = verdict.excess
     limited = np.isfinite(capacity)
     available = capacity.sum(axis=1, where=limited)
     use = 100 * load.sum(axis=1, where=limited) / np.where(available > 0, available, np.nan)

@@ -15,7 +15,7 @@ from mlls_dist.formats.sources import read_instance
 from mlls_dist.formats.tables.reading import Reading, ReadingOptions
 from mlls_dist.methods import registry
 from mlls_dist.problem.instance import Instance
-from mlls_dist.problem.orders import orders_of, resource_loads
+from mlls_dist.problem.orders import orders_of, resource_loads, shown_stock
 from mlls_dist.problem.verify import verify
 from mlls_dist.runs.configuration import Budget, Configuration, Islands, Run, new_run
 from mlls_dist.runs.controller import RunController
@@ -155,7 +155,7 @@ def _solution(run: Run, instance: Instance, result: RunResult) -> Solution:
         work=sum(result.island_work),
         cost_by_kind=verdict.cost_by_kind,
         production=dict(zip(instance.items, lots.tolist(), strict=True)),
-        stock=dict(zip(instance.items, verdict.stock.round(9).tolist(), strict=True)),
+        stock=dict(zip(instance.items, shown_stock(instance, verdict).tolist(), strict=True)),
         orders=[order._asdict() for order in orders_of(instance, lots)],
         dates=list(instance.dates) if instance.dates else None,
         resources=resource_loads(instance, verdict),

@@ -14,6 +14,8 @@ from mlls_dist.errors import InputError
 def command(names: tuple[str, ...]) -> None:
     """List the methods, with their parameters and sources."""
     from mlls_dist.methods import registry
+    from mlls_dist.methods.base import features_of
+    from mlls_dist.problem.instance import FEATURES
 
     registry.look_for_modules_in(Path())
     for name in names or registry.registered():
@@ -25,8 +27,8 @@ def command(names: tuple[str, ...]) -> None:
             click.echo(f"{name}: {error}\n")  # one broken package must not hide the rest
             continue
         lines = [f"Source: {search.source}"] if search.source else []
-        if search.unsupported:
-            lines.append(f"Refuses: {', '.join(sorted(search.unsupported))}")
+        if refused := FEATURES - features_of(search):
+            lines.append(f"Refuses: {', '.join(sorted(refused))}")
         rows = [
             [
                 key if field.is_required() else f"{key} = {json.dumps(field.default, default=str)}",

@@ -2,16 +2,16 @@
 
 import json
 import math
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, create_model, model_validator
 
 from mlls_dist.errors import InputError
 from mlls_dist.formats.text import parse_json
 from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance, check_size
 from mlls_dist.problem.calendar import Calendar
-from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance
 from mlls_dist.problem.schema import Day, Schema
 
 FORMAT = "mlls-instance/1"
@@ -36,14 +36,14 @@ _Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is 
 _Whole = Annotated[int, BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v)]
 
 
-class _Item(Schema):
-    id: _Id
-    setup_cost: _Series = 0
-    holding_cost: _Series = 0
-    unit_cost: _Series = 0
-    demand: _Series = 0
-    lead_time: _Whole = 0
-    initial_stock: float = 0
+_ITEM_KEYS: dict[str, Any] = {
+    name: (_Series if field.is_by_period else _Whole if field.is_whole else float, field.default)
+    for name, field in ITEM_FIELDS.items()
+}
+if TYPE_CHECKING:
+    _Item = Schema
+else:
+    _Item = create_model("_Item", __base__=Schema, id=_Id, **_ITEM_KEYS)
 
 
 class _Arc(Schema):
@@ -116,9 +116,9 @@ def format_native(instance: Instance) -> str:
     items = []
     for i, id_ in enumerate(ids):
         fields = {
-            key: _compact(getattr(instance, key)[i], always_list=key == "demand")
-            for key in _Item.model_fields
-            if key != "id" and getattr(instance, key)[i].any()
+            name: _compact(getattr(instance, name)[i], always_list=field.shape == "flow")
+            for name, field in ITEM_FIELDS.items()
+            if (getattr(instance, name)[i] != field.default).any()
         }
         items.append({"id": id_, **fields})
     bom = [

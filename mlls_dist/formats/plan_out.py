@@ -9,26 +9,27 @@ import numpy as np
 from mlls_dist.formats.tables.delimited import format_delimited
 from mlls_dist.formats.tables.write import Rows, period_header
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.orders import Order, orders_of
-from mlls_dist.problem.verify import Verdict, excess_load, verify
-
-_COSTS = ("setup_cost", "holding_cost", "unit_cost")
+from mlls_dist.problem.orders import Order, orders_of, shown_stock
+from mlls_dist.problem.tolerances import tolerances_of, without_dust
+from mlls_dist.problem.verify import Verdict, verify
 
 
 def plan_workbook(instance: Instance, lots: Floats, facts: Mapping[str, str]) -> bytes:
     from mlls_dist.formats.tables.workbook import format_workbook
 
     verdict = verify(instance, lots)
-    by_item = np.column_stack([cost.sum(axis=1) for cost in _costs(instance, lots, verdict)])
+    by_item = np.column_stack(list(verdict.cost_by_item.values()))
+    costs = _money(np.column_stack([by_item, by_item.sum(axis=1)]), verdict)
     sheets: dict[str, Rows] = {
         "orders": [Order._fields, *orders_of(instance, lots)],
-        "stock": [["item", *period_header(instance)], *_named(instance, verdict.stock)],
-        "costs": [["item", *_COSTS, "cost"], *_named(instance, np.column_stack([by_item, by_item.sum(axis=1)]))],
+        "stock": [["item", *period_header(instance)], *_named(instance, shown_stock(instance, verdict))],
+        "costs": [["item", *_cost_headers(verdict), "cost"], *_named(instance, costs)],
     }
     if instance.resources:
         sheets["loads"] = _loads(instance, verdict)
-    totals = [(f"{kind}_cost", round(cost, 9)) for kind, cost in verdict.cost_by_kind.items()]
-    sheets["summary"] = [["fact", "value"], ("cost", round(verdict.cost, 9)), *totals, *facts.items()]
+    totals = {"cost": verdict.cost} | {f"{kind}_cost": cost for kind, cost in verdict.cost_by_kind.items()}
+    shown = _money(np.array(list(totals.values())), verdict).tolist()
+    sheets["summary"] = [["fact", "value"], *zip(totals, shown, strict=True), *facts.items()]
     return format_workbook(sheets)
 
 
@@ -49,11 +50,12 @@ def loads_path(plan: Path) -> Path:
 def _record(instance: Instance, lots: Floats, verdict: Verdict) -> Rows:
     """A row for each item and period with an order or with stock, so that the costs add up to the plan's."""
     periods = period_header(instance)
-    stock = _shown(verdict.stock)
-    items, due = np.nonzero((lots > 0) | (stock > 0))
-    figures = [_shown(values[items, due]).tolist() for values in (stock, *_costs(instance, lots, verdict))]
+    stock = shown_stock(instance, verdict)
+    items, due = np.nonzero(verdict.setups | (stock > 0))
+    costs = [_money(cost[items, due], verdict) for cost in verdict.item_costs.values()]
+    figures = [values.tolist() for values in (stock[items, due], *costs)]
     orders = iter(orders_of(instance, lots))
-    rows: Rows = [[*Order._fields, "stock", *_COSTS]]
+    rows: Rows = [[*Order._fields, "stock", *_cost_headers(verdict)]]
     for i, t, *numbers in zip(items.tolist(), due.tolist(), *figures, strict=True):
         rows.append([*(next(orders) if lots[i, t] else (instance.items[i], None, periods[t], 0.0, False)), *numbers])
     return rows
@@ -61,25 +63,25 @@ def _record(instance: Instance, lots: Floats, verdict: Verdict) -> Rows:
 
 def _loads(instance: Instance, verdict: Verdict) -> Rows:
     rows: Rows = [["resource", "period", "load", "capacity", "overtime", "overtime_cost"]]
-    for resource, load in zip(instance.resources, verdict.load, strict=True):
-        over = excess_load(resource, load)
-        load_, over_, cost = (_shown(one).tolist() for one in (load, over, over * (resource.overtime_cost or 0)))
-        by_period = zip(period_header(instance), load_, resource.listed_capacity, over_, cost, strict=True)
+    load, excess = (without_dust(one, tolerances_of(instance).work).tolist() for one in (verdict.load, verdict.excess))
+    cost = _money(verdict.overtime_costs, verdict).tolist()
+    for r, resource in enumerate(instance.resources):
+        by_period = zip(period_header(instance), load[r], resource.listed_capacity, excess[r], cost[r], strict=True)
         rows += [(resource.id, *row) for row in by_period]
     return rows
 
 
-def _costs(instance: Instance, lots: Floats, verdict: Verdict) -> list[Floats]:
-    return [instance.setup_cost * (lots > 0), instance.holding_cost * verdict.stock, instance.unit_cost * lots]
+def _cost_headers(verdict: Verdict) -> list[str]:
+    return [f"{kind}_cost" for kind in verdict.item_costs]
 
 
 def _named(instance: Instance, values: Floats) -> Rows:
-    return [[item, *row] for item, row in zip(instance.items, _shown(values).tolist(), strict=True)]
+    return [[item, *row] for item, row in zip(instance.items, values.tolist(), strict=True)]
 
 
-def _shown(values: Floats) -> Floats:
-    """Without the dust of floating-point sums. Lots are never rounded, so that they verify."""
-    return np.round(values, 9)
+def _money(costs: Floats, verdict: Verdict) -> Floats:
+    """Lots, unlike costs, are never rounded, so that they verify."""
+    return without_dust(costs, verdict.cost)
 
 
 def _parquet(rows: Rows) -> bytes:

@@ -7,34 +7,35 @@ setup, or gets one a period earlier. So a lot need not cover whole periods.
 
 import numpy as np
 
+from mlls_dist.kernels.capacity_workspace import CapacityWorkspace
 from mlls_dist.kernels.decode import Plan
 from mlls_dist.kernels.jit import inline, kernel
 from mlls_dist.kernels.model import Model
-from mlls_dist.kernels.plant import Plant
-from mlls_dist.problem.instance import STOCK_DUST, Ints
-from mlls_dist.problem.verify import CAPACITY_TOLERANCE, QUANTITY_TOLERANCE
+from mlls_dist.problem.instance import Ints
+from mlls_dist.problem.netting import STOCK_DUST
+from mlls_dist.problem.tolerances import CAPACITY_TOLERANCE, QUANTITY_TOLERANCE
 
 # A resource with more users than this offers them for each cut in turns, or the time would grow with their square.
 MOST_CANDIDATES = 128
 
 
 @kernel
-def decode_within_capacity(model: Model, plant: Plant, plan: Plan, repairs: bool) -> float:
+def decode_within_capacity(model: Model, work: CapacityWorkspace, plan: Plan, repairs: bool) -> float:
     """Fill in the plan, its gross requirements and the setups that it uses, and return its fitness.
 
-    The fitness is the cost of a feasible plan. That of an overloaded one lies above `plant.ceiling`, by more the more
+    The fitness is the cost of a feasible plan. That of an overloaded one lies above `work.ceiling`, by more the more
     it is overloaded. `repairs` then opens all setups of the first 2, 4, 8... periods, until the plan fits.
     """
     items, periods = plan.lots.shape
     opened = best_opened = 0
-    best = _cheapest_schedule(model, plant, plan, opened)
-    while repairs and best > plant.ceiling and opened < periods:
+    best = _cheapest_schedule(model, work, plan, opened)
+    while repairs and best > work.ceiling and opened < periods:
         opened = max(2, 2 * opened)
-        fitness = _cheapest_schedule(model, plant, plan, opened)
+        fitness = _cheapest_schedule(model, work, plan, opened)
         if fitness < best:
             best, best_opened = fitness, opened
     if best_opened != opened:
-        _cheapest_schedule(model, plant, plan, best_opened)
+        _cheapest_schedule(model, work, plan, best_opened)
     for item in range(items):
         for t in range(periods):
             plan.setups[item, t] = plan.lots[item, t] > 0
@@ -42,61 +43,66 @@ def decode_within_capacity(model: Model, plant: Plant, plan: Plan, repairs: bool
 
 
 @inline
-def _cheapest_schedule(model: Model, plant: Plant, plan: Plan, opened: int) -> float:
-    floor = plant.first_possible
-    fitness = _schedule(model, plant, plan, floor, opened, True)
+def _cheapest_schedule(model: Model, work: CapacityWorkspace, plan: Plan, opened: int) -> float:
+    floor = work.first_possible
+    fitness = _schedule(model, work, plan, floor, opened, True)
     if fitness == np.inf:  # early lots outran some component's initial stock
         floor = model.unlimited_from
-        fitness = _schedule(model, plant, plan, floor, opened, True)
+        fitness = _schedule(model, work, plan, floor, opened, True)
     has_overtime = False
-    for cost in plant.overtime_cost:
+    for cost in work.resources.overtime_cost:
         has_overtime |= cost < np.inf
     if has_overtime:  # work that is moved to save overtime may only cause it earlier
-        paying = _schedule(model, plant, plan, floor, opened, False)
-        fitness = paying if paying <= fitness else _schedule(model, plant, plan, floor, opened, True)
+        paying = _schedule(model, work, plan, floor, opened, False)
+        fitness = paying if paying <= fitness else _schedule(model, work, plan, floor, opened, True)
     return fitness
 
 
 @kernel
-def _schedule(model: Model, plant: Plant, plan: Plan, floor: Ints, opened: int, saves_overtime: bool) -> float:
+def _schedule(
+    model: Model, work: CapacityWorkspace, plan: Plan, floor: Ints, opened: int, saves_overtime: bool
+) -> float:
     """Nothing is moved to before an item's `floor`. The setups are left as they are."""
     items, periods = plan.lots.shape
     for item in range(items):
-        plant.carried[item], plant.remaining[item] = 0.0, plant.total[item]
+        work.carried[item], work.remaining[item] = 0.0, work.total[item]
         first = 0
         while first < periods and not (opened or plan.setups[item, first]):
             first += 1
-        plant.first_setup[item] = first
+        work.first_setup[item] = first
 
+    resources = work.resources
     cost = overload = 0.0
     for t in range(periods - 1, -1, -1):
         for item in range(items):
-            plan.lots[item, t] = _wanted_lot(model, plant, plan, floor, opened, item, t)
+            plan.lots[item, t] = _wanted_lot(model, work, plan, floor, opened, item, t)
         is_overloaded = False
-        for resource in range(len(plant.capacity)):
-            if saves_overtime or plant.overtime_cost[resource] == np.inf:
-                is_overloaded |= not _relieve(model, plant, plan, floor, opened, resource, t)
+        for resource in range(len(resources.capacity)):
+            if saves_overtime or resources.overtime_cost[resource] == np.inf:
+                is_overloaded |= not _relieve(model, work, plan, floor, opened, resource, t)
             else:
                 is_overloaded = True
-        for resource in range(len(plant.capacity) * is_overloaded):
-            excess = _excess(plant, plan, resource, t, 1.0)
-            if plant.overtime_cost[resource] < np.inf:
-                cost += excess * plant.overtime_cost[resource]
+        for resource in range(len(resources.capacity) * is_overloaded):
+            excess = _excess(work, plan, resource, t, 1.0)
+            if resources.overtime_cost[resource] < np.inf:
+                cost += excess * resources.overtime_cost[resource]
             else:
                 overload += excess
         for item in range(items):
             lot = plan.lots[item, t]
             if lot > 0 and t < model.lead[item]:
                 return np.inf
-            cost += model.holding_cost[item, t] * (plant.carried[item] + plant.leftover[item])
+            cost += model.holding_cost[item, t] * (work.carried[item] + work.leftover[item])
             cost += model.unit_cost[item, t] * lot + model.setup_cost[item, t] * (lot > 0)
-            plant.carried[item] = plant.carried[item] + plan.required[item, t] - lot
-            plant.remaining[item] -= lot
-    return float(plant.ceiling * (1 + overload / plant.total_load) + 1e-6 * cost) if overload > 0 else cost
+            work.carried[item] = work.carried[item] + plan.required[item, t] - lot
+            work.remaining[item] -= lot
+    return float(work.ceiling * (1 + overload / work.total_load) + 1e-6 * cost) if overload > 0 else cost
 
 
 @inline
-def _wanted_lot(model: Model, plant: Plant, plan: Plan, floor: Ints, opened: int, item: int, t: int) -> float:
+def _wanted_lot(
+    model: Model, work: CapacityWorkspace, plan: Plan, floor: Ints, opened: int, item: int, t: int
+) -> float:
     """Also sets the requirement, from the parents' lots."""
     required = model.demand[item, t]
     for arc in range(model.first_parent[item], model.first_parent[item + 1]):
@@ -105,47 +111,49 @@ def _wanted_lot(model: Model, plant: Plant, plan: Plan, floor: Ints, opened: int
             required += model.parent_quantity[arc] * plan.lots[parent, t + model.lead[parent]]
     plan.required[item, t] = required
 
-    due, remaining = plant.carried[item] + required, plant.remaining[item]
-    dust = STOCK_DUST * (plant.total[item] + model.initial_stock[item])
+    due, remaining = work.carried[item] + required, work.remaining[item]
+    dust = STOCK_DUST * (work.total[item] + model.initial_stock[item])
     if model.initial_stock[item] > 0:  # the stock meets the earliest requirements
         due = min(due, remaining) if remaining > dust else 0.0
-    is_uncovered_first = (t < plant.first_setup[item]) & (remaining - due <= dust)
+    is_uncovered_first = (t < work.first_setup[item]) & (remaining - due <= dust)
     return float(due * (plan.setups[item, t] | is_uncovered_first | (t < opened) | (t <= floor[item])))
 
 
 @inline
-def _excess(plant: Plant, plan: Plan, resource: int, t: int, tolerance: float) -> float:
+def _excess(work: CapacityWorkspace, plan: Plan, resource: int, t: int, tolerance: float) -> float:
     """`tolerance` is a share of the verifier's."""
-    load = 0.0
-    for use in range(plant.first_user[resource], plant.first_user[resource + 1]):
-        lot = plan.lots[plant.user[use], t]
-        load += plant.unit_time[use] * lot + plant.setup_time[use] * (lot > 0)
-    capacity = plant.capacity[resource, t]
-    excess = load - capacity
-    return float(excess) if excess > tolerance * (CAPACITY_TOLERANCE * capacity + QUANTITY_TOLERANCE) else 0.0
+    resources, load = work.resources, 0.0
+    for use in range(resources.first_user[resource], resources.first_user[resource + 1]):
+        lot = plan.lots[resources.user[use], t]
+        load += resources.user_unit_time[use] * lot + resources.user_setup_time[use] * (lot > 0)
+    excess = load - resources.capacity[resource, t]
+    return float(excess) if excess > tolerance * resources.tolerance[resource, t] else 0.0
 
 
 @inline
-def _relieve(model: Model, plant: Plant, plan: Plan, floor: Ints, opened: int, resource: int, t: int) -> bool:
+def _relieve(
+    model: Model, work: CapacityWorkspace, plan: Plan, floor: Ints, opened: int, resource: int, t: int
+) -> bool:
     """Cut lots until the load fits, for as long as that is possible and cheaper than overtime."""
-    first, end = plant.first_user[resource], plant.first_user[resource + 1]
+    resources = work.resources
+    first, end = resources.first_user[resource], resources.first_user[resource + 1]
     use, excess = end - 1, 0.0
     while True:
-        if end - first <= MOST_CANDIDATES or excess <= QUANTITY_TOLERANCE * (1 + plant.capacity[resource, t]):
-            excess = _excess(plant, plan, resource, t, 0.1)
+        if end - first <= MOST_CANDIDATES or excess <= QUANTITY_TOLERANCE * (1 + resources.capacity[resource, t]):
+            excess = _excess(work, plan, resource, t, 0.1)
         if excess == 0:
             return True
-        chosen, chosen_lot, least = -1, 0.0, plant.overtime_cost[resource]
+        chosen, chosen_lot, least = -1, 0.0, resources.overtime_cost[resource]
         for seen in range(end - first):
             if seen >= MOST_CANDIDATES and chosen >= 0:
                 break
             use = use + 1 if use + 1 < end else first
-            item, unit_time = plant.user[use], plant.unit_time[use]
+            item, unit_time = resources.user[use], resources.user_unit_time[use]
             lot = plan.lots[item, t]
             if lot == 0 or t <= floor[item]:
                 continue
             earlier, regret = t - 1, 0.0
-            if earlier < plant.first_setup[item]:
+            if earlier < work.first_setup[item]:
                 regret = model.setup_cost[item, earlier]
             else:
                 while earlier > floor[item] and earlier >= opened and not plan.setups[item, earlier]:
@@ -153,36 +161,44 @@ def _relieve(model: Model, plant: Plant, plan: Plan, floor: Ints, opened: int, r
             if excess < unit_time * lot * (1 - CAPACITY_TOLERANCE):
                 cut, freed = excess / unit_time, excess
             else:
-                cut, freed = lot, min(excess, unit_time * lot + plant.setup_time[use])
+                cut, freed = lot, min(excess, unit_time * lot + resources.user_setup_time[use])
                 regret -= model.setup_cost[item, t]
-            regret += cut * (plant.carry_cost[item, earlier] - plant.carry_cost[item, t])
+            regret += cut * (work.carry_cost[item, earlier] - work.carry_cost[item, t])
             if regret < least * freed:
                 chosen, chosen_lot, least = item, lot - cut, regret / freed
         if chosen < 0:
             return False
-        excess -= _cut_lot(model, plant, plan, floor, opened, resource, chosen, t, chosen_lot)
+        excess -= _cut_lot(model, work, plan, floor, opened, resource, chosen, t, chosen_lot)
 
 
 @inline
 def _cut_lot(
-    model: Model, plant: Plant, plan: Plan, floor: Ints, opened: int, resource: int, item: int, t: int, lot: float
+    model: Model,
+    work: CapacityWorkspace,
+    plan: Plan,
+    floor: Ints,
+    opened: int,
+    resource: int,
+    item: int,
+    t: int,
+    lot: float,
 ) -> float:
     """Components that are made for it in the same period shrink with it. Returns the resource's time that is freed."""
-    stale, freed = 0, 0.0
+    resources, stale, freed = work.resources, 0, 0.0
     while True:
         if lot < plan.lots[item, t]:
-            use = plant.use_of[resource, item]
+            use = resources.use_of[resource, item]
             if use >= 0:
-                freed += plant.unit_time[use] * (plan.lots[item, t] - lot) + plant.setup_time[use] * (lot == 0)
+                freed += resources.unit_time[use] * (plan.lots[item, t] - lot) + resources.setup_time[use] * (lot == 0)
             plan.lots[item, t] = lot
             if model.lead[item] == 0:
                 for arc in range(model.first_component[item], model.first_component[item + 1]):
-                    stale += not plant.is_stale[model.component[arc]]
-                    plant.is_stale[model.component[arc]] = True
+                    stale += not work.is_stale[model.component[arc]]
+                    work.is_stale[model.component[arc]] = True
         if stale == 0:
             return freed
-        while not plant.is_stale[item]:
+        while not work.is_stale[item]:
             item += 1
-        plant.is_stale[item] = False
+        work.is_stale[item] = False
         stale -= 1
-        lot = _wanted_lot(model, plant, plan, floor, opened, item, t)
+        lot = _wanted_lot(model, work, plan, floor, opened, item, t)

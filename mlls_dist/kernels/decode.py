@@ -6,16 +6,20 @@ A lot covers the net requirement up to the item's next setup. Setups are repaire
 - one that makes nothing is dropped.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
-from mlls_dist.problem.instance import STOCK_DUST, Floats
+from mlls_dist.kernels.model import Model
+from mlls_dist.problem import netting
+from mlls_dist.problem.instance import Flags, Floats, Ints
 
 # Costs closer than this share count as equal: the difference is rounding.
 TOLERANCE = 1e-11
+
+net_of_stock = inline(netting.net_of_stock)
 
 
 class Plan(NamedTuple):
@@ -26,6 +30,11 @@ class Plan(NamedTuple):
     lots: Floats
 
 
+R = TypeVar("R")
+# Writes the setups of the item at a position of the sequence, from a first period on. Its requirements are in the plan.
+Choice = Callable[[Model, Plan, R, int, int], None]
+
+
 def new_plan(model: Model) -> Plan:
     shape = model.demand.shape
     return Plan(np.zeros(shape, dtype=np.bool_), np.zeros(shape), np.zeros(shape))
@@ -34,22 +43,60 @@ def new_plan(model: Model) -> Plan:
 @kernel
 def decode(model: Model, plan: Plan) -> float:
     """Fill in the plan from its setups, repairing those, and return its cost. The result is always feasible."""
-    cost = try_decode(model, plan)
-    if cost == np.inf:
-        for item in range(len(plan.setups)):
-            open_early_setups(model, plan, item)
-        cost = try_decode(model, plan)
-    return cost
+    return level_by_level(model, plan, keep_setups, 0, None, None)
 
 
 @kernel
 def try_decode(model: Model, plan: Plan) -> float:
     """As `decode`, but inf where early lots draw more than their components' initial stock can give."""
-    cost = 0.0
-    for item in range(len(plan.setups)):
-        cost += gather_requirements(model, plan, item)
-        cost += size_lots(model, plan, item)
+    return _one_pass(model, plan, keep_setups, 0, None, None, False)
+
+
+@inline
+def level_by_level(
+    model: Model, plan: Plan, choose: Choice[R], rule: R, sequence: Ints | None, item_cost: Floats | None
+) -> float:
+    """Plan each item for its parents' lots, and return the true cost. `choose` is all that differs between methods.
+
+    Items come in their own order, or in that of `sequence`. Each one's cost goes to `item_cost`, if that is given.
+    """
+    cost = np.inf
+    for cautious in range(2):
+        cost = _one_pass(model, plan, choose, rule, sequence, item_cost, cautious == 1)
+        if cost < np.inf:  # else early lots outran some component's initial stock
+            break
     return cost
+
+
+@inline
+def _one_pass(
+    model: Model,
+    plan: Plan,
+    choose: Choice[R],
+    rule: R,
+    sequence: Ints | None,
+    item_cost: Floats | None,
+    cautious: bool,
+) -> float:
+    cost = 0.0
+    for position in range(len(plan.setups)):
+        item = position if sequence is None else sequence[position]
+        held = gather_requirements(model, plan, item)
+        choose(model, plan, rule, position, model.unlimited_from[item] if cautious else model.lead[item])
+        if cautious:
+            open_early_setups(model, plan, item)
+        made = size_lots(model, plan, item)
+        if item_cost is None:
+            cost = cost + held + made
+        else:
+            item_cost[item] = held + made
+            cost += item_cost[item]
+    return cost
+
+
+@inline
+def keep_setups(model: Model, plan: Plan, rule: int, position: int, first: int) -> None:
+    pass
 
 
 @inline
@@ -83,12 +130,6 @@ def gather_requirements(model: Model, plan: Plan, item: int) -> float:
             required[t] = net_of_stock(required[t], used, stock)
             cost += model.holding_cost[item, t] * max(stock - used, 0.0)
     return cost
-
-
-@inline
-def net_of_stock(gross: float, gross_so_far: float, stock: float) -> float:
-    shortfall = gross_so_far - stock
-    return min(gross, shortfall) if shortfall > STOCK_DUST * stock else 0.0
 
 
 @inline

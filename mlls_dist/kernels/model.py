@@ -1,14 +1,10 @@
 """An instance in the form that kernels take."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlls_dist.problem.instance import Floats, Instance, Ints
-
-Flags = NDArray[np.bool_]
+from mlls_dist.problem.instance import Flags, Floats, Instance, Ints, per_instance
 
 
 class Model(NamedTuple):
@@ -36,16 +32,8 @@ class Model(NamedTuple):
     parent_quantity: Floats
 
 
-_models: WeakKeyDictionary[Instance, Model] = WeakKeyDictionary()
-
-
+@per_instance
 def model_of(instance: Instance) -> Model:
-    if instance not in _models:
-        _models[instance] = _build(instance)
-    return _models[instance]
-
-
-def _build(instance: Instance) -> Model:
     count, periods = instance.demand.shape
     lead = instance.earliest
     held_to_end = np.cumsum(instance.holding_cost[:, ::-1], axis=1)[:, ::-1]

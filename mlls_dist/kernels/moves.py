@@ -21,8 +21,8 @@ from mlls_dist.kernels.bits import (
 )
 from mlls_dist.kernels.decode import Plan, net_of_stock
 from mlls_dist.kernels.jit import inline
-from mlls_dist.kernels.model import Flags, Model
-from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.kernels.model import Model
+from mlls_dist.problem.instance import Flags, Floats, Ints
 
 
 class Moves(NamedTuple):

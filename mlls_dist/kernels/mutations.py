@@ -4,10 +4,10 @@ import numpy as np
 
 from mlls_dist.kernels.bits import lowest_bit, unsigned
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.rng import Stream, below, random_bits
 from mlls_dist.kernels.trial import Trial, begin_move, keep_if_better, set_setup
-from mlls_dist.problem.instance import Ints
+from mlls_dist.problem.instance import Flags, Ints
 
 
 @inline

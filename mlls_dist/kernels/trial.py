@@ -11,11 +11,19 @@ import numpy as np
 
 from mlls_dist.kernels.bits import unsigned
 from mlls_dist.kernels.capacity import decode_within_capacity
-from mlls_dist.kernels.decode import TOLERANCE, Plan, gather_requirements, new_plan, open_early_setups, size_lots
+from mlls_dist.kernels.capacity_workspace import CapacityWorkspace, new_capacity_workspace
+from mlls_dist.kernels.decode import (
+    TOLERANCE,
+    Plan,
+    gather_requirements,
+    keep_setups,
+    level_by_level,
+    new_plan,
+    size_lots,
+)
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model, model_of
-from mlls_dist.kernels.plant import Plant, new_plant
-from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.kernels.model import Model, model_of
+from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
 
 NO_OPERATOR = -1
 
@@ -46,13 +54,13 @@ class Trial(NamedTuple):
     is_touched: Flags
     best_lots: Floats
     differs_from_best: Flags  # by item; may be set without need
-    plant: Plant | None  # None without capacity, which spares the kernels that decoder's compilation
+    capacity: CapacityWorkspace | None  # None without it, which spares the kernels that decoder's compilation
     ceiling: float
 
 
 def new_trial(instance: Instance) -> Trial:
     model, count = model_of(instance), len(instance.items)
-    plant = new_plant(instance) if "capacity" in instance.features else None
+    capacity = new_capacity_workspace(instance) if "capacity" in instance.features else None
     status = np.zeros(1, STATUS)
     status["fitness"], status["best"], status["operator"] = np.inf, np.inf, NO_OPERATOR
     return Trial(
@@ -65,8 +73,8 @@ def new_trial(instance: Instance) -> Trial:
         is_touched=np.zeros(count, np.bool_),
         best_lots=np.zeros(model.demand.shape),
         differs_from_best=np.zeros(count, np.bool_),
-        plant=plant,
-        ceiling=plant.ceiling if plant else np.inf,
+        capacity=capacity,
+        ceiling=capacity.ceiling if capacity else np.inf,
     )
 
 
@@ -82,22 +90,16 @@ def must_report(trial: Trial) -> bool:
 
 @inline
 def has_capacity(trial: Trial) -> bool:
-    return trial.plant is not None
+    return trial.capacity is not None
 
 
 @kernel
 def evaluate(model: Model, trial: Trial) -> float:
     """Decode `plan.setups`, repairing them, and return the fitness."""
-    cost = _within_capacity(model, trial.plant, trial.plan, True)
-    for cautious in range(0 if has_capacity(trial) else 2):
-        cost = 0.0
-        for item in range(len(trial.item_cost)):
-            if cautious:
-                open_early_setups(model, trial.plan, item)
-            trial.item_cost[item] = gather_requirements(model, trial.plan, item) + size_lots(model, trial.plan, item)
-            cost += trial.item_cost[item]
-        if cost < np.inf:  # else early lots outran some component's initial stock
-            break
+    if has_capacity(trial):
+        cost = _within_capacity(model, trial.capacity, trial.plan, True)
+    else:
+        cost = level_by_level(model, trial.plan, keep_setups, 0, None, trial.item_cost)
     return adopt(trial, cost)
 
 
@@ -136,7 +138,7 @@ def reprice(model: Model, trial: Trial, repairs: bool) -> float:
     if has_capacity(trial):
         for item in range(len(trial.touched)):
             _touch(trial, item)
-        return _within_capacity(model, trial.plant, plan, False)
+        return _within_capacity(model, trial.capacity, plan, False)
 
     change, visited, item = 0.0, 0, now["first_touched"]
     while visited < now["touched"]:
@@ -217,10 +219,10 @@ def difference(one: Flags, other: Flags) -> tuple[int, int]:
 
 
 @inline
-def _within_capacity(model: Model, plant: Plant | None, plan: Plan, repairs: bool) -> float:
-    if plant is None:  # numba drops the other branch only where it tests an argument
+def _within_capacity(model: Model, capacity: CapacityWorkspace | None, plan: Plan, repairs: bool) -> float:
+    if capacity is None:  # numba drops the other branch only where it tests an argument
         return np.inf
-    return decode_within_capacity(model, plant, plan, repairs)
+    return decode_within_capacity(model, capacity, plan, repairs)
 
 
 @inline

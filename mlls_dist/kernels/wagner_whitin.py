@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.kernels.decode import Plan, gather_requirements, open_early_setups, size_lots
+from mlls_dist.kernels.decode import Plan, level_by_level
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
-from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.kernels.model import Model
+from mlls_dist.problem.instance import Flags, Floats, Ints
 
 
 class Workspace(NamedTuple):
@@ -67,26 +67,20 @@ def sequential_wagner_whitin(
     model: Model, plan: Plan, extra_setup: Floats, extra_holding: Floats, work: Workspace
 ) -> float:
     """Plan each item for its parents' lots, with its costs raised by the extras. Returns the plan's true cost."""
-    cost = 0.0
-    for cautious in range(2):
-        cost = 0.0
-        for item in range(len(plan.setups)):
-            cost += gather_requirements(model, plan, item)
-            first = model.unlimited_from[item] if cautious else model.lead[item]
-            for t in range(len(work.total)):
-                work.setup_cost[t] = model.setup_cost[item, t] + extra_setup[item]
-                work.holding_cost[t] = model.holding_cost[item, t] + extra_holding[item]
-            wagner_whitin(
-                plan.required[item, first:],
-                work.setup_cost[first:],
-                model.unit_cost[item, first:],
-                work.holding_cost[first:],
-                plan.setups[item, first:],
-                work,
-            )
-            if cautious:
-                open_early_setups(model, plan, item)
-            cost += size_lots(model, plan, item)
-        if cost < np.inf:  # else early lots outran some component's initial stock
-            break
-    return cost
+    return level_by_level(model, plan, _with_extras, (extra_setup, extra_holding, work), None, None)
+
+
+@inline
+def _with_extras(model: Model, plan: Plan, rule: tuple[Floats, Floats, Workspace], item: int, first: int) -> None:
+    extra_setup, extra_holding, work = rule
+    for t in range(len(work.total)):
+        work.setup_cost[t] = model.setup_cost[item, t] + extra_setup[item]
+        work.holding_cost[t] = model.holding_cost[item, t] + extra_holding[item]
+    wagner_whitin(
+        plan.required[item, first:],
+        work.setup_cost[first:],
+        model.unit_cost[item, first:],
+        work.holding_cost[first:],
+        plan.setups[item, first:],
+        work,
+    )

@@ -1,12 +1,12 @@
 """What every algorithm is: validated parameters, and a search that advances in slices."""
 
 import math
-from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.instance import BASIC_FEATURES, Floats, Instance
 from mlls_dist.problem.schema import Settings
 from mlls_dist.problem.verify import verify
 
@@ -44,7 +44,9 @@ class Search(Generic[P]):
     source: ClassVar[str] = ""
     # Raise it whenever the same seed would give another trajectory, so that stored runs are not taken for current.
     revision: ClassVar[int] = 1
-    # Instances with any of these `Instance.features` are refused.
+    # The `Instance.features` that it honours. An instance with any other is refused.
+    supported_features: ClassVar[frozenset[str]]
+    # The other way to say it: of capacity and the basic features, all but these, and none that came later.
     unsupported: ClassVar[frozenset[str]] = frozenset({"capacity"})
 
     # Set by the unit of work that makes one, which then ends `advance`. Whoever stores it clears it.
@@ -122,3 +124,12 @@ class Search(Generic[P]):
     def replace(self, index: int, setups: NDArray[np.bool_]) -> bool:
         """Take a migrant in place of a member, and say whether it was taken. The best plan so far is never lost."""
         return False
+
+
+def features_of(search: type[Search[Any]]) -> frozenset[str]:
+    """What a method supports. The nearest class that says so in either way decides."""
+    for base in search.__mro__:
+        if {"supported_features", "unsupported"} & vars(base).keys():
+            listed = vars(base).get("supported_features", BASIC_FEATURES | {"capacity"})
+            return frozenset(listed) - frozenset(search.unsupported if "unsupported" in vars(base) else ())
+    return frozenset()

@@ -14,10 +14,11 @@ _MODULES = {
         }.items()
         for module in modules
     },
+    "kernels.plant": "runs.unpickling",
     "search": "runs",
     "search.steering": "runs.controller",
 }
-_CLASSES = {("search.steering", "Steering"): "RunController"}
+_CLASSES = {("kernels.plant", "Plant"): "Discarded", ("search.steering", "Steering"): "RunController"}
 
 
 def current_name(module: str, name: str) -> tuple[str, str]:

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mlls_dist.errors import InputError, listed, suggestion
-from mlls_dist.methods.base import Search
+from mlls_dist.methods.base import Search, features_of
 from mlls_dist.methods.old_names import current_name
 from mlls_dist.methods.plugin_source import source_of
-from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.instance import FEATURES, Instance
 
 ENTRY_POINT_GROUP = "mlls_dist.algorithms"
 DEFAULT_ALGORITHM = "auto"
@@ -136,7 +136,9 @@ def revision_of(target: str) -> str:
 
 
 def check_supported(name: str, search: SearchClass, instance: Instance) -> None:
-    if refused := sorted(search.unsupported & instance.features):
+    if unknown := features_of(search) - FEATURES:
+        raise InputError(f"{name} lists the unknown feature {min(unknown)!r}; {suggestion(min(unknown), FEATURES)}")
+    if refused := sorted(instance.features - features_of(search)):
         limited = [resource.id for resource in instance.resources if resource.is_limited]
         detail = f" (resources: {listed(limited)})" if "capacity" in refused else ""
         raise InputError(

@@ -4,14 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, InputError, refuse, suggestion
 from mlls_dist.problem.calendar import Calendar
-from mlls_dist.problem.instance import Floats, Instance, Resource
+from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Ints, Resource
 from mlls_dist.problem.lead_times import check_demand_can_be_met
 from mlls_dist.problem.structure import describe_loop, levels_and_loops
 
@@ -26,15 +25,14 @@ MAX_ARC_PERIODS = 250_000_000
 MAX_NUMBER = 1e18
 
 
-@dataclass(frozen=True)
 class Item:
-    id: str
-    setup_cost: Series = 0.0
-    holding_cost: Series = 0.0
-    unit_cost: Series = 0.0
-    demand: Series = 0.0
-    lead_time: int = 0
-    initial_stock: float = 0.0
+    """An id, and values for any of `ITEM_FIELDS`, by name or in their order."""
+
+    def __init__(self, id: str, *in_order: Series, **by_name: Series) -> None:
+        if len(in_order) > len(ITEM_FIELDS) or not by_name.keys() <= ITEM_FIELDS.keys():
+            raise TypeError(f"the fields of an item are {', '.join(ITEM_FIELDS)}")
+        self.id = id
+        self.values = dict(zip(ITEM_FIELDS, in_order, strict=False), **by_name)
 
 
 class Arc(NamedTuple):
@@ -75,22 +73,7 @@ def build_instance(
     items = sorted(items, key=lambda item: (level.get(item.id, 0), natural_key(item.id)))
     index = {item.id: i for i, item in enumerate(items)}
 
-    def table(field: str, columns: int = periods) -> Floats:
-        rows = np.zeros((len(items), columns))
-        values = [getattr(item, field) for item in items]
-        with suppress(ValueError, OverflowError):  # all at once, if they are alike and sound
-            alike = np.array(values, dtype=np.float64)
-            if alike.shape[1:] in ((), (columns,)) and 0 <= alike.min() <= alike.max() <= MAX_NUMBER:
-                return rows + alike.reshape(len(items), -1)
-        for i, item in enumerate(items):
-            try:
-                rows[i] = _series(values[i], columns, field)
-            except InputError as error:
-                problems.append(f"item {item.id!r}: {error}")
-        return rows
-
-    by_period = {field: table(field) for field in ("setup_cost", "holding_cost", "unit_cost", "demand")}
-    lead_time, initial_stock = table("lead_time", 1)[:, 0], table("initial_stock", 1)[:, 0]
+    fields: dict[str, Any] = {name: _item_values(items, name, periods, problems) for name in ITEM_FIELDS}
     built = []
     for record in sorted(resources, key=lambda record: record.id):
         try:
@@ -106,9 +89,7 @@ def build_instance(
         name=_encodable(name),
         items=tuple(index),
         level=np.array([level[item] for item in index], dtype=np.int64),
-        **by_period,
-        lead_time=lead_time.astype(np.int64),
-        initial_stock=initial_stock,
+        **fields,
         arc_parent=parent[order],
         arc_component=component[order],
         arc_quantity=np.array([arc.quantity for arc in arcs], dtype=np.float64)[order],
@@ -179,6 +160,24 @@ def _levels(items: Sequence[Item], arcs: Sequence[Arc], problems: list[str]) -> 
     level, loops = levels_and_loops(parents)
     problems += map(describe_loop, loops)
     return level
+
+
+def _item_values(items: Sequence[Item], name: str, periods: int, problems: list[str]) -> Floats | Ints:
+    field = ITEM_FIELDS[name]
+    rows = np.zeros((len(items), periods if field.is_by_period else 1))
+    values = [item.values.get(name, field.default) for item in items]
+    with suppress(ValueError, OverflowError):  # all at once, if they are alike and sound
+        alike = np.array(values, dtype=np.float64)
+        if alike.shape[1:] in ((), rows.shape[1:]) and 0 <= alike.min() <= alike.max() <= MAX_NUMBER:
+            rows += alike.reshape(len(items), -1)
+            values = []
+    for i, value in enumerate(values):
+        try:
+            rows[i] = _series(value, rows.shape[1], name)
+        except InputError as error:
+            problems.append(f"item {items[i].id!r}: {error}")
+    rows = rows if field.is_by_period else rows[:, 0]
+    return rows.astype(np.int64) if field.is_whole else rows
 
 
 def _series(value: Series, periods: int, place: str, allow_infinite: bool = False) -> Floats | float:

@@ -2,20 +2,31 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Annotated, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlls_dist.problem.calendar import Calendar
+from mlls_dist.problem.fields import MONEY, MONEY_A_UNIT, PERIODS, QUANTITY, ItemField
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
-# A shortfall below this share of an item's initial stock is rounding (0.1 + 0.2 against 0.3), not demand.
-STOCK_DUST = 1e-12
+T = TypeVar("T")
+
+# Fields that came after these count in a fingerprint only where they are used, and each is a feature by itself.
+_FIRST_FIELDS = ("setup_cost", "holding_cost", "unit_cost", "demand", "lead_time", "initial_stock")
+# The features of the first release, but for capacity. A plug-in that lists none is taken to support these.
+BASIC_FEATURES = frozenset({"quantities", "lead times", "initial stock", "component demand", "varying costs"})
+# The value of a later field in its declaration, so that programs and pickles may go on leaving it out.
+LEFT_OUT: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +57,46 @@ class Instance:
     name: str
     items: tuple[str, ...]
     level: Ints  # 0 for end items, else one more than the deepest parent
-    setup_cost: Floats
-    holding_cost: Floats
-    unit_cost: Floats
-    demand: Floats
-    lead_time: Ints
-    initial_stock: Floats
+    setup_cost: Annotated[
+        Floats, ItemField("rate", MONEY, ("setup costs, order cost, ordering cost, fixed cost",), is_expected=True)
+    ]
+    holding_cost: Annotated[
+        Floats, ItemField("rate", MONEY_A_UNIT, ("holding costs, carrying cost",), is_expected=True)
+    ]
+    unit_cost: Annotated[Floats, ItemField("rate", MONEY_A_UNIT, ("unit costs, variable cost",))]
+    demand: Annotated[
+        Floats, ItemField("flow", QUANTITY, ("qty, demand", "order quantity, order qty, ordered quantity, forecast"))
+    ]
+    lead_time: Annotated[
+        Ints, ItemField("number", PERIODS, ("lead time periods, lead time days, lead time weeks, lead time months",))
+    ]
+    initial_stock: Annotated[
+        Floats,
+        ItemField(
+            "number",
+            QUANTITY,
+            (
+                "opening stock, initial inventory, opening inventory, on hand, qty on hand, quantity on hand, "
+                "stock on hand",
+                "stock, inventory",
+            ),
+        ),
+    ]
     arc_parent: Ints
     arc_component: Ints
     arc_quantity: Floats
     resources: tuple[Resource, ...]
     calendar: Calendar | None = None  # only names the periods
+
+    def __post_init__(self) -> None:
+        for name, field in _LATER_FIELDS.items():
+            if getattr(self, name) is LEFT_OUT:
+                shape = self.demand.shape if field.is_by_period else len(self.items)
+                vars(self)[name] = np.broadcast_to(int(field.default) if field.is_whole else field.default, shape)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {len(self.items)} items, {self.periods} periods>"
@@ -93,17 +133,47 @@ class Instance:
             "component demand": self.demand[self.level > 0].any(),
             "varying costs": any(np.ptp(cost, axis=1).any() for cost in costs),
         }
-        return frozenset(feature for feature, is_used in used.items() if is_used)
+        return frozenset([*(name for name, is_used in used.items() if is_used), *map(_feature_of, _later_used(self))])
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the content. The name, the dates, the file's format and the order of lines play no part."""
         resources = [(resource.id, resource.overtime_cost) for resource in self.resources]
         digest = hashlib.sha256(json.dumps([self.periods, self.items, len(self.arc_parent), resources]).encode())
-        arrays = [self.setup_cost, self.holding_cost, self.unit_cost, self.demand, self.lead_time, self.initial_stock]
+        later = sorted(_later_used(self))
+        digest.update(" ".join(later).encode())
+        arrays = [getattr(self, name) for name in (*_FIRST_FIELDS, *later)]
         arrays += [self.arc_parent, self.arc_component, self.arc_quantity]
         for resource in self.resources:
             arrays += [resource.capacity, resource.unit_time, resource.setup_time]
         for array in arrays:
             digest.update(np.asarray(array, dtype="<f8").tobytes())
         return digest.hexdigest()[:24]
+
+
+def _feature_of(field: str) -> str:
+    return field.replace("_", " ")
+
+
+def _later_used(instance: Instance) -> list[str]:
+    return [name for name, field in _LATER_FIELDS.items() if (getattr(instance, name) != field.default).any()]
+
+
+ITEM_FIELDS: dict[str, ItemField] = {
+    name: hint.__metadata__[0] for name, hint in Instance.__annotations__.items() if hasattr(hint, "__metadata__")
+}
+_LATER_FIELDS = {name: field for name, field in ITEM_FIELDS.items() if name not in _FIRST_FIELDS}
+FEATURES = BASIC_FEATURES | {"capacity", *map(_feature_of, _LATER_FIELDS)}
+
+
+def per_instance(function: Callable[[Instance], T]) -> Callable[[Instance], T]:
+    """Keeps the result for as long as the instance lives, and out of its pickles. It must not hold the instance."""
+    results: WeakKeyDictionary[Instance, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def cached(instance: Instance) -> T:
+        if (result := results.get(instance)) is None:
+            result = results[instance] = function(instance)
+        return result
+
+    return cached

@@ -3,30 +3,22 @@
 import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, InputError, refuse
-from mlls_dist.problem.instance import STOCK_DUST, Floats, Instance
+from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.netting import lot_for_lot
 
 MAX_REQUIREMENT = 1e100  # far beyond use, and far enough from overflow for any cost
 
 
 def check_demand_can_be_met(instance: Instance) -> None:
     """Lot for lot makes everything as late as possible, so if that is too early, every plan is."""
-    lots = instance.demand.copy()
-    too_early: list[tuple[int, int]] = []
-    first_arc = np.searchsorted(instance.arc_parent, np.arange(len(lots) + 1)).tolist()
-    components, quantities = instance.arc_component.tolist(), instance.arc_quantity.tolist()
-    periods = instance.periods
-    for i, row in enumerate(lots):
-        if row.sum() > MAX_REQUIREMENT:
-            raise InputError(f"item {instance.items[i]!r}: the bom multiplies its requirement beyond any real number")
-        if stock := instance.initial_stock[i]:
-            shortfall = np.cumsum(row) - stock
-            row[:] = np.where(shortfall > STOCK_DUST * stock, np.minimum(row, shortfall), 0)
-        lead = int(instance.earliest[i])
-        if lead and row[:lead].any():
-            too_early += [(i, int(t)) for t in np.flatnonzero(row[:lead])]
-        for arc in range(first_arc[i], first_arc[i + 1]):
-            lots[components[arc], : periods - lead] += quantities[arc] * row[lead:]
-    refuse([_explain(instance, lots, *lot) for lot in too_early[:MOST_LISTED]], len(too_early) - MOST_LISTED)
+    with np.errstate(over="ignore", invalid="ignore"):
+        lots = lot_for_lot(instance)
+        is_absurd = ~(lots.sum(axis=1) <= MAX_REQUIREMENT)
+    if is_absurd.any():
+        item = instance.items[is_absurd.argmax()]
+        raise InputError(f"item {item!r}: the bom multiplies its requirement beyond any real number")
+    too_early = np.argwhere((lots > 0) & (np.arange(instance.periods) < instance.earliest[:, None]))
+    refuse([_explain(instance, lots, *lot) for lot in too_early[:MOST_LISTED].tolist()], len(too_early) - MOST_LISTED)
 
 
 def _explain(instance: Instance, lots: Floats, item: int, period: int) -> str:

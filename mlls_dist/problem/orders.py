@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.verify import Verdict, excess_load
+from mlls_dist.problem.tolerances import tolerances_of, without_dust
+from mlls_dist.problem.verify import Verdict
 
 
 class Order(NamedTuple):
@@ -25,14 +26,18 @@ def orders_of(instance: Instance, lots: Floats) -> list[Order]:
     return [Order(instance.items[i], label[r], label[t], lot, r < 0) for i, r, t, lot in zip(*columns, strict=True)]
 
 
+def shown_stock(instance: Instance, verdict: Verdict) -> Floats:
+    return without_dust(verdict.stock, tolerances_of(instance).amount)
+
+
 def resource_loads(instance: Instance, verdict: Verdict) -> dict[str, dict[str, list[Any]]]:
     return {
         resource.id: {
             "load": load.tolist(),
             "capacity": resource.listed_capacity,
-            "overtime": excess_load(resource, load).tolist(),
+            "overtime": excess.tolist(),
         }
-        for resource, load in zip(instance.resources, verdict.load, strict=True)
+        for resource, load, excess in zip(instance.resources, verdict.load, verdict.excess, strict=True)
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlls_dist.errors import listed
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.verify import excess_load, verify
+from mlls_dist.problem.verify import verify
 
 MOST_RESOURCES = 10
 
@@ -18,8 +18,7 @@ class Shortfall(NamedTuple):
 
 def shortfall_of(instance: Instance, lots: Floats) -> Shortfall | None:
     amount, parts = 0.0, []
-    for resource, load in zip(instance.resources, verify(instance, lots).load, strict=True):
-        excess = excess_load(resource, load)
+    for resource, excess in zip(instance.resources, verify(instance, lots).excess, strict=True):
         if resource.overtime_cost is None and excess.any():
             amount += float(excess.sum())
             periods = [f"{excess[t]:.6g} in {instance.period_name(int(t))}" for t in np.flatnonzero(excess)]

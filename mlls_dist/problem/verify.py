@@ -4,30 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.problem.instance import Floats, Instance, Resource
+from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.tolerances import QUANTITY_TOLERANCE, ROUNDING, excess_loads, tolerances_of
 
-QUANTITY_TOLERANCE = 1e-6
-CAPACITY_TOLERANCE = 1e-9  # a share of the capacity
-ROUNDING = 1e-11  # of an item's total requirement
 MOST_VIOLATIONS = 20  # of each kind
 
 
 class Verdict(NamedTuple):
-    setup_cost: float
-    holding_cost: float
-    unit_cost: float
-    overtime_cost: float
-    stock: Floats  # at the end of each period, items x periods
-    load: Floats  # resources x periods
+    """All that follows from a plan's lots. Whatever shows or stores a plan takes it from here."""
+
+    setups: Flags  # this, the next and each of `item_costs` are items x periods
+    stock: Floats  # at the end of each period
+    item_costs: dict[str, Floats]  # by kind
+    load: Floats  # this and the next two are resources x periods
+    excess: Floats  # the load over capacity, whether that is allowed or not
+    overtime_costs: Floats
+    cost_by_kind: dict[str, float]
     violations: list[str]  # empty for a feasible plan
 
     @property
     def cost(self) -> float:
-        return self.setup_cost + self.holding_cost + self.unit_cost + self.overtime_cost
+        return sum(self.cost_by_kind.values())
 
     @property
-    def cost_by_kind(self) -> dict[str, float]:
-        return {kind: getattr(self, f"{kind}_cost") for kind in ("setup", "holding", "unit", "overtime")}
+    def cost_by_item(self) -> dict[str, Floats]:
+        """By kind. Overtime belongs to no item."""
+        return {kind: costs.sum(axis=1) for kind, costs in self.item_costs.items()}
 
 
 def verify(instance: Instance, lots: Floats) -> Verdict:
@@ -52,37 +54,31 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
 
     required = _requirements(instance, lots)
     stock = instance.initial_stock[:, None] + (lots - required).cumsum(axis=1)
-    slack = QUANTITY_TOLERANCE + ROUNDING * required.sum(axis=1, keepdims=True)
-    report(stock < -slack, "short by {:g}", -stock)
+    total, tolerances = required.sum(axis=1, keepdims=True), tolerances_of(instance)
+    report(stock < -QUANTITY_TOLERANCE * tolerances.amount - ROUNDING * total, "short by {:g}", -stock)
     stock = np.maximum(stock, 0)
 
-    overtime_cost = 0.0
-    loads = np.zeros((len(instance.resources), instance.periods))
+    loads, overtime_costs = np.zeros((2, len(instance.resources), instance.periods))
     for resource, load in zip(instance.resources, loads, strict=True):
         load[:] = (resource.unit_time[:, None] * lots + resource.setup_time[:, None] * made).sum(axis=0)
-        for t in np.flatnonzero(excess_load(resource, load)):
-            if resource.overtime_cost is None:
-                excess = f"a load of {load[t]:g} is over the capacity of {resource.capacity[t]:g}"
-                violations.append(f"resource {resource.id!r}, {instance.period_name(int(t))}: {excess}")
-            else:
-                overtime_cost += resource.overtime_cost * float(load[t] - resource.capacity[t])
+    excess = excess_loads(instance, loads) if len(loads) else loads
+    overtime_cost = 0.0
+    for r, t in zip(*excess.nonzero(), strict=True):
+        resource = instance.resources[r]
+        if resource.overtime_cost is None:
+            over = f"a load of {loads[r, t]:g} is over the capacity of {resource.capacity[t]:g}"
+            violations.append(f"resource {resource.id!r}, {instance.period_name(int(t))}: {over}")
+        else:
+            overtime_costs[r, t] = resource.overtime_cost * excess[r, t]
+            overtime_cost += float(overtime_costs[r, t])
 
-    return Verdict(
-        setup_cost=float((instance.setup_cost * made).sum()),
-        holding_cost=float((instance.holding_cost * stock).sum()),
-        unit_cost=float((instance.unit_cost * lots).sum()),
-        overtime_cost=overtime_cost,
-        stock=stock,
-        load=loads,
-        violations=violations,
-    )
-
-
-def excess_load(resource: Resource, load: Floats) -> Floats:
-    """The load over capacity in each period, or 0 where it is only rounding."""
-    return np.where(
-        load > resource.capacity * (1 + CAPACITY_TOLERANCE) + QUANTITY_TOLERANCE, load - resource.capacity, 0
-    )
+    item_costs = {
+        "setup": instance.setup_cost * made,
+        "holding": instance.holding_cost * stock,
+        "unit": instance.unit_cost * lots,
+    }
+    by_kind = {kind: float(costs.sum()) for kind, costs in item_costs.items()} | {"overtime": overtime_cost}
+    return Verdict(made, stock, item_costs, loads, excess, overtime_costs, by_kind, violations)
 
 
 def _requirements(instance: Instance, lots: Floats) -> Floats:
@@ -92,7 +88,3 @@ def _requirements(instance: Instance, lots: Floats) -> Floats:
     amount = instance.arc_quantity[:, None] * lots[instance.arc_parent] * (drawn_in >= 0)
     cell = instance.arc_component[:, None] * periods + np.maximum(drawn_in, 0)
     return instance.demand + np.bincount(cell.ravel(), amount.ravel(), minlength=lots.size).reshape(lots.shape)
-
-
-def costs_agree(claimed: float, recomputed: float) -> bool:
-    return abs(claimed - recomputed) <= 1e-7 * max(abs(recomputed), 1.0)

@@ -13,7 +13,8 @@ import numpy as np
 from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.shortfall import Shortfall
-from mlls_dist.problem.verify import costs_agree, verify
+from mlls_dist.problem.tolerances import costs_agree
+from mlls_dist.problem.verify import verify
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.migration import Migrant
 from mlls_dist.runs.result import MIGRATION, MOVE, PROVED_INFEASIBLE, TRACE, RunResult, SparseLots, is_proved_optimal
@@ -124,9 +125,9 @@ class RunController:
         cost, bound = verdict.cost, self.lower_bound
         if verdict.violations:
             result.error = f"the algorithm's plan is infeasible: {verdict.violations[0]}"
-        elif not costs_agree(self.best[0], cost):
+        elif not costs_agree(instance, self.best[0], cost):
             result.error = f"the algorithm claims a cost of {self.best[0]!r}, but its plan costs {cost!r}"
-        elif bound is not None and not (bound <= cost or costs_agree(bound, cost)):
+        elif bound is not None and not (bound <= cost or costs_agree(instance, bound, cost)):
             result.error = f"the algorithm claims a lower bound of {bound!r}, but its plan costs {cost!r}"
         if result.error:
             result.status, result.lower_bound = "failed", None

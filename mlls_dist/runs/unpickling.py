@@ -2,10 +2,17 @@
 
 import io
 import pickle
-from typing import Any
+from typing import Any, Self
 
 from mlls_dist.methods.old_names import current_name
 from mlls_dist.problem.instance import Instance
+
+
+class Discarded:
+    """Stands for a named tuple that no longer exists, until `upgrade_search` has made its successor."""
+
+    def __new__(cls, *_: object) -> Self:
+        return super().__new__(cls)
 
 
 class _Unpickler(pickle.Unpickler):
@@ -27,10 +34,12 @@ def unpickle(data: bytes, instance: Instance | None = None) -> Any:
 
 def upgrade_search(search: Any) -> None:
     """Bring the state of a built-in search, as the first release pickled it, up to date."""
-    search = getattr(search, "capacitated", None) or search  # ivnd holds another search under capacity
-    trial = getattr(search, "trial", None)
-    if type(trial).__module__ == "mlls_dist.kernels.trial":
-        from mlls_dist.kernels.trial import STATUS
+    if not type(search).__module__.startswith("mlls_dist.methods."):
+        return
+    from mlls_dist.kernels.capacity_workspace import new_capacity_workspace
+    from mlls_dist.kernels.trial import STATUS
 
-        assert trial is not None
-        search.trial = trial._replace(status=trial.status.view(STATUS))  # one field has another name
+    search = getattr(search, "capacitated", None) or search  # ivnd holds another search under capacity
+    if (trial := getattr(search, "trial", None)) and trial.status.dtype != STATUS:  # one field had another name
+        capacity = trial.capacity and new_capacity_workspace(search.instance)
+        search.trial = trial._replace(status=trial.status.view(STATUS), capacity=capacity)

@@ -5,9 +5,8 @@ from typing import Any
 
 from pydantic import Field
 
-from mlls_dist.kernels.model import Flags
 from mlls_dist.methods.base import Params, Search
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
 from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize, FixAndOptimizeParams
 from mlls_dist.solvers.lagrangian.search import Lagrangian, LagrangianParams, leaves_gap
 from mlls_dist.solvers.mip.formulation import Name, commodity_lots
@@ -33,8 +32,8 @@ class Auto(Search[AutoParams]):
 
     Params = AutoParams
     source = "docs/solver.md"
-    revision = 2
-    unsupported = frozenset()
+    revision = 3
+    supported_features = BASIC_FEATURES | {"capacity"}
 
     def start(self) -> None:
         instance, gap = self.instance, self.params.gap

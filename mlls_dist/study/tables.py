@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from mlls_dist.problem.verify import excess_load
+from mlls_dist.problem.tolerances import excess_loads
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.result import MIGRATION, MOVE, TRACE, RunResult
 from mlls_dist.study.study import Study
@@ -110,13 +110,14 @@ def _loads(study: Study, done: Sequence[tuple[Run, RunResult]]) -> pa.Table:
         if result.load:
             instance = study.instances[run.instance_id]
             periods = instance.periods
-            for resource, load in zip(instance.resources, np.frombuffer(result.load).reshape(-1, periods), strict=True):
+            loads = np.frombuffer(result.load).reshape(-1, periods)
+            for resource, load, excess in zip(instance.resources, loads, excess_loads(instance, loads), strict=True):
                 columns["run_id"] += [run.id] * periods
                 columns["resource"] += [resource.id] * periods
                 columns["period"] += range(1, periods + 1)
                 columns["load"] += load.tolist()
                 columns["capacity"] += resource.listed_capacity
-                columns["overtime"] += excess_load(resource, load).tolist()
+                columns["overtime"] += excess.tolist()
     return pa.table(columns, schema=SCHEMAS["loads"])
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from mlls_dist import InputError, read_instance, solve
 from mlls_dist.methods import registry
+from mlls_dist.methods.base import features_of
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.verify import verify
 from mlls_dist.runs.island import restore, snapshot
@@ -109,7 +110,7 @@ def test_a_migrant_never_makes_the_best_plan_worse_or_untrue(name):
 
 def test_capacity_is_honoured_or_refused_by_name(name):
     instance = read_instance("example:xie-dong-7x6")
-    if "capacity" in registry.load(registry.target_of(name)).unsupported:
+    if "capacity" not in features_of(registry.load(registry.target_of(name))):
         with pytest.raises(InputError, match=r"cannot honour capacity.*line"):
             solve(instance, name)
     else:

@@ -5,9 +5,13 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from mlls_dist.problem.instance import ITEM_FIELDS
+
 HEADER_ROWS = 40  # a header is looked for in this many filled rows
 NEEDED_TABLES = ("items", "bom", "demand")
-COST_TABLES = ("setup_cost", "holding_cost", "unit_cost")
+# The fields of an item that are columns of `items`, and those that have, or may have, a table by period.
+ITEM_COLUMNS = {name: field for name, field in ITEM_FIELDS.items() if field.shape != "flow"}
+PERIOD_TABLES = {name: field for name, field in ITEM_FIELDS.items() if field.is_by_period}
 
 # Each string holds names of equal rank. A field's own name outranks them all.
 _ITEM = (
@@ -22,26 +26,20 @@ _DUE = (
     "date",
     "period, week, month, day",
 )
-_QUANTITY = ("qty, demand", "order quantity, order qty, ordered quantity, forecast")
 _RESOURCE = ("resource id, work center, work centre, workstation, machine",)
-_OVER_TIME = {"item": _ITEM, "due": _DUE, "quantity": _QUANTITY}
+_OVER_TIME = {"item": _ITEM, "due": _DUE, "quantity": ITEM_FIELDS["demand"].columns}
 # Where one of these is the quantity, a plain `Quantity` is how many parents the lines make.
 PER_BATCH = ("BoM Lines/Quantity", "Qty (Items)")
 
+
+def _amount_names(table: str) -> tuple[str, ...]:
+    field = PERIOD_TABLES[table]
+    return (field.columns or (table,)) if field.shape == "flow" else (table, "cost" if field.unit.money else "qty")
+
+
 # Fields take their columns in this order.
 FIELDS: Mapping[str, Mapping[str, Sequence[str]]] = {
-    "items": {
-        "item": _ITEM,
-        "setup_cost": ("setup costs, order cost, ordering cost, fixed cost",),
-        "holding_cost": ("holding costs, carrying cost",),
-        "unit_cost": ("unit costs, variable cost",),
-        "lead_time": ("lead time periods, lead time days, lead time weeks, lead time months",),
-        "initial_stock": (
-            "opening stock, initial inventory, opening inventory, on hand, qty on hand, "
-            "quantity on hand, stock on hand",
-            "stock, inventory",
-        ),
-    },
+    "items": {"item": _ITEM, **{name: field.columns for name, field in ITEM_COLUMNS.items()}},
     "bom": {
         "component": (
             "BoM Lines/Component, Item Code (Items), component number, component item, component code, component id, "
@@ -58,10 +56,9 @@ FIELDS: Mapping[str, Mapping[str, Sequence[str]]] = {
         "batch_size": ("base quantity, base qty",),
         "position": ("pos, line, line no, line number, find no, sequence",),
     },
-    "demand": _OVER_TIME,
     "resources": {"resource": (*_RESOURCE, "id"), "capacity": (), "overtime_cost": ("overtime costs",)},
     "usage": {"resource": _RESOURCE, "item": _ITEM, "unit_time": ("run time, time per unit",), "setup_time": ()},
-    **{cost: _OVER_TIME | {"quantity": (cost, "cost")} for cost in COST_TABLES},
+    **{name: _OVER_TIME | {"quantity": _amount_names(name)} for name in PERIOD_TABLES},
     "orders": _OVER_TIME | {"release": ("release date, release period",), "stock": (), "holding_cost": ()},
 }
 _TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "gesamtergebnis"}

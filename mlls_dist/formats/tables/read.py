@@ -13,16 +13,18 @@ from mlls_dist.errors import MOST_LISTED, InputError, refuse
 from mlls_dist.formats.tables.bom import read_bom
 from mlls_dist.formats.tables.codes import Codes
 from mlls_dist.formats.tables.horizon import Horizon, horizon_of
-from mlls_dist.formats.tables.names import COST_TABLES, key_of
+from mlls_dist.formats.tables.names import PERIOD_TABLES, key_of
 from mlls_dist.formats.tables.places import find_tables
 from mlls_dist.formats.tables.reading import Reading
 from mlls_dist.formats.tables.records import check_units, read_items, read_resources, read_usage
 from mlls_dist.formats.tables.series import Series, read_series
 from mlls_dist.formats.tables.table import EMPTY, Table
 from mlls_dist.problem.build import Item, ResourceRecord, build_instance, check_size
-from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance
 
 Content = TypeVar("Content")
+
+_DEMAND_FIRST = sorted(PERIOD_TABLES, key=lambda name: name != "demand")  # the order in which problems are listed
 
 
 class _Tables:
@@ -66,8 +68,8 @@ def _read(tables: _Tables, name: str) -> Instance:
     items = tables.read("items", lambda table: read_items(table, set(tables.places)))
     codes = items.codes if items and items.codes.names else Codes("item", None)
     arcs = tables.read("bom", lambda table: read_bom(table, codes))
-    demand = tables.read("demand", lambda table: read_series(table, codes))
-    costs = {cost: tables.read(cost, lambda table: read_series(table, codes)) for cost in COST_TABLES}
+    series = {name: tables.read(name, lambda table: read_series(table, codes)) for name in _DEMAND_FIRST}
+    demand = series["demand"]
     resources = tables.read("resources", read_resources)
     resource_codes = resources.codes if resources else Codes("resource", None)
     usage = tables.read("usage", lambda table: read_usage(table, codes, resource_codes)) or {}
@@ -80,8 +82,10 @@ def _read(tables: _Tables, name: str) -> Instance:
 
     check_size(len(codes.names), horizon.periods, len(arcs or ()), len(resource_codes.names))
     check_units(items.table, horizon.calendar)
-    needed = demand.sums(horizon.periods_of(demand), (len(codes.names), horizon.periods))[0]
-    fields = {field: _by_period(costs.get(field), one, horizon, codes) for field, one in items.fields.items()}
+    fields = dict(items.fields)
+    for field, given in series.items():
+        constant = fields.get(field, np.full(len(codes.names), PERIOD_TABLES[field].default))
+        fields[field] = _by_period(given, constant, horizon, codes)
     records = []
     if resources:
         capacity = _by_period(resources.capacity_by_period, resources.capacity, horizon, resource_codes)
@@ -92,14 +96,7 @@ def _read(tables: _Tables, name: str) -> Instance:
         ]
     tables.refuse_if_faulty()
 
-    rows = zip(
-        codes.names,
-        *(fields[cost] for cost in COST_TABLES),
-        needed,
-        items.fields["lead_time"].astype(np.int64).tolist(),
-        items.fields["initial_stock"].tolist(),
-        strict=True,
-    )
+    rows = zip(codes.names, *(fields[field] for field in ITEM_FIELDS), strict=True)
     return build_instance(name, horizon.periods, [Item(*row) for row in rows], arcs or [], records, horizon.calendar)
 
 
@@ -107,10 +104,14 @@ def _by_period(series: Series | None, constant: Floats, horizon: Horizon, codes:
     """The constant of each item or resource, wherever the series has no value."""
     if not series or not series.moments:
         return constant
-    sums, counts = series.sums(horizon.periods_of(series, may_exceed=True), (len(constant), horizon.periods))
-    if series.table.kind in COST_TABLES:  # capacities add up, and costs do not
+    field = PERIOD_TABLES.get(series.table.kind)
+    # A flow beyond the horizon would be lost. A rate or a capacity there is only of no use.
+    periods = horizon.periods_of(series, may_exceed=not field or field.shape != "flow")
+    sums, counts = series.sums(periods, (len(constant), horizon.periods))
+    if field and field.shape == "rate":  # flows and capacities add up, and rates do not
         for i, t in np.argwhere(counts > 1)[:MOST_LISTED]:
-            problem = f"{codes.names[i]!r} has {counts[i, t]} costs in period {t + 1}; give one a period"
+            kind = "costs" if field.unit.money else "values"
+            problem = f"{codes.names[i]!r} has {counts[i, t]} {kind} in period {t + 1}; give one a period"
             series.table.note(series.table.header_row, None, problem)
     return np.where(counts > 0, sums, constant[:, None])
 

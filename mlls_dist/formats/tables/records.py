@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlls_dist.formats.tables.codes import Codes
-from mlls_dist.formats.tables.names import COST_TABLES, is_total
+from mlls_dist.formats.tables.names import ITEM_COLUMNS, is_total
 from mlls_dist.formats.tables.series import Series, periods_as_columns, read_keys
 from mlls_dist.formats.tables.table import EMPTY, Table
 from mlls_dist.formats.tables.values import number_readings, text_of
@@ -15,7 +15,6 @@ from mlls_dist.problem.build import Usage, check_size
 from mlls_dist.problem.calendar import Calendar
 from mlls_dist.problem.instance import Floats
 
-_ITEM_FIELDS = (*COST_TABLES, "lead_time", "initial_stock")
 _UNITS = {"day": "day|daily", "week": r"week|\bwks?\b", "month": "month", "year": r"year|annu|\bp\. ?a\b", "%": "%"}
 
 
@@ -33,22 +32,24 @@ class Resources(NamedTuple):
 
 
 def read_items(table: Table, by_period: set[str]) -> Items:
-    """`by_period` has the costs that have a table of their own."""
+    """`by_period` has the fields that have a table of their own."""
     if "item" not in table.columns:
         table.refuse_header("item")
     check_size(max(len(table.rows), 1), 1)
-    table.expect(*(cost for cost in ("setup_cost", "holding_cost") if cost not in by_period))
-    table.check_spelling("unit_cost", "lead_time", "initial_stock")
+    table.expect(*(name for name, field in ITEM_COLUMNS.items() if field.is_expected and name not in by_period))
+    table.check_spelling(*(name for name, field in ITEM_COLUMNS.items() if not field.is_expected))
     if _ends_in_totals(table, "item"):
         table.rows = table.rows[:-1]
-    fields = {field: table.field(field) for field in _ITEM_FIELDS}
+    fields = {name: table.field(name, field.default) for name, field in ITEM_COLUMNS.items()}
     if not len(table.rows):
         table.note(table.header_row, None, "there are no items below the header")
-    if "lead_time" in table.columns:
-        problem = "is not a whole number of periods; round it up"
-        table.note_each(
-            fields["lead_time"] % 1 > 0, [table.columns["lead_time"]], lambda cell: f"{text_of(cell)} {problem}"
-        )
+    for name, field in ITEM_COLUMNS.items():
+        if field.is_whole and name in table.columns:
+            table.note_each(
+                fields[name] % 1 > 0,
+                [table.columns[name]],
+                lambda cell: f"{text_of(cell)} is not a whole number of periods; round it up",
+            )
     return Items(table, _own_codes(table, "item"), fields)
 
 

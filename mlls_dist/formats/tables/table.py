@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mlls_dist.errors import MOST_LISTED, InputError, listed
 from mlls_dist.formats.tables.codes import Codes
 from mlls_dist.formats.tables.grid import Grid
-from mlls_dist.formats.tables.names import COST_TABLES, FIELDS, HEADER_ROWS, is_total, key_of, match_header
+from mlls_dist.formats.tables.names import FIELDS, HEADER_ROWS, PERIOD_TABLES, is_total, key_of, match_header
 from mlls_dist.formats.tables.reading import Reading
 from mlls_dist.formats.tables.values import MOMENTS, NUMBERS, Cell, Moment, Spelling, Value, moment_readings, text_of
 from mlls_dist.problem.build import MAX_NUMBER
@@ -222,7 +222,7 @@ class Table:
         cells = self.grid.row(row)[:200]
         columns = match_header(self.kind, [text_of(cell) for cell in cells], self._given).columns
         known = len(columns)
-        if self.kind in ("demand", "resources", "orders", *COST_TABLES) and columns.keys() & {"item", "resource"}:
+        if self.kind in ("resources", "orders", *PERIOD_TABLES) and columns.keys() & {"item", "resource"}:
             known += min(sum(moment_readings(cell) != (None, None) for cell in cells), 2)
         return known, sum(cell != "" for cell in cells)
 

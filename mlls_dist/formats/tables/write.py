@@ -6,7 +6,7 @@ import numpy as np
 
 from mlls_dist.errors import refuse
 from mlls_dist.formats.tables.grid import tidy
-from mlls_dist.formats.tables.names import COST_TABLES
+from mlls_dist.formats.tables.names import ITEM_COLUMNS, PERIOD_TABLES
 from mlls_dist.problem.instance import Floats, Instance
 
 Rows = list[Sequence[object]]
@@ -18,8 +18,7 @@ def tables_of(instance: Instance) -> dict[str, Rows]:
     untidy = [id_ for id_ in (*ids, *(resource.id for resource in resources)) if tidy(id_) != id_]
     refuse([f"a table cannot keep the blanks or loose accents of the id {id_!a}; retype it" for id_ in untidy[:5]])
     periods = period_header(instance)
-    costs: dict[str, Floats] = {cost: getattr(instance, cost) for cost in COST_TABLES}
-    by_item = [*(cost[:, 0] for cost in costs.values()), instance.lead_time, instance.initial_stock]
+    by_item = [getattr(instance, name).reshape(len(ids), -1)[:, 0] for name in ITEM_COLUMNS]
     arcs = zip(
         instance.arc_parent.tolist(), instance.arc_component.tolist(), instance.arc_quantity.tolist(), strict=True
     )
@@ -29,7 +28,7 @@ def tables_of(instance: Instance) -> dict[str, Rows]:
 
     tables: dict[str, Rows] = {
         "items": [
-            ["item", *costs, "lead_time", "initial_stock"],
+            ["item", *ITEM_COLUMNS],
             *zip(ids, *(column.tolist() for column in by_item), strict=True),
         ],
         "bom": [["parent", "component", "quantity"], *((ids[p], ids[c], quantity) for p, c, quantity in arcs)],
@@ -42,9 +41,11 @@ def tables_of(instance: Instance) -> dict[str, Rows]:
         tables["usage"] += [
             (resource.id, ids[i], float(resource.unit_time[i]), float(resource.setup_time[i])) for i in used
         ]
-    for name, cost in costs.items():
-        if (varies := np.ptp(cost, axis=1) > 0).any():
-            tables[name] = by_period(cost, varies)
+    for name, field in PERIOD_TABLES.items():
+        values = getattr(instance, name)
+        shown = (values != (values[:, :1] if field.shape == "rate" else field.default)).any(axis=1)
+        if name not in tables and shown.any():
+            tables[name] = by_period(values, shown)
     return tables
 
 

@@ -3,10 +3,12 @@
 from mlls_dist.kernels.decode import new_plan
 from mlls_dist.kernels.wagner_whitin import new_workspace
 from mlls_dist.methods.base import P, Search
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import BASIC_FEATURES, Floats
 
 
 class OnePass(Search[P]):
+    supported_features = BASIC_FEATURES
+
     def start(self) -> None:
         self.plan = new_plan(self.model)
         self.workspace = new_workspace(self.instance.periods)

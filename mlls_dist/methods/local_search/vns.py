@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import flip_setup, invert, set_with_components
 from mlls_dist.kernels.randomized_start import Starter, new_starter, randomized_start
 from mlls_dist.kernels.rng import Stream, below
@@ -22,7 +22,7 @@ from mlls_dist.kernels.trial import (
 )
 from mlls_dist.methods.base import MAX_COUNT, Params
 from mlls_dist.methods.setup_search import RecordMoves, SetupSearch
-from mlls_dist.problem.instance import Ints
+from mlls_dist.problem.instance import Flags, Ints
 
 _PROGRESS = np.dtype(
     [

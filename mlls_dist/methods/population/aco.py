@@ -8,12 +8,12 @@ from pydantic import Field
 
 from mlls_dist.kernels.decode import gather_requirements, size_lots
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.rng import Stream, uniform
 from mlls_dist.kernels.trial import Trial, adopt, evaluate, must_report
 from mlls_dist.methods.base import MAX_COUNT, Params
 from mlls_dist.methods.setup_search import SetupSearch
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
 
 # The heuristic never rules a choice out: each side has at least this share of the setup cost.
 LEAST_APPEAL = 0.1
@@ -51,7 +51,7 @@ class Aco(SetupSearch[AcoParams]):
 
     Params = AcoParams
     source = "Almeder (2010), as outlined by Kaku, Xiao and Han, section 3.5"
-    unsupported = frozenset({"capacity"})
+    supported_features = BASIC_FEATURES
 
     def start(self) -> None:
         super().start()

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import copy_all, draw_setups
 from mlls_dist.kernels.rng import Stream, below, uniform
 from mlls_dist.kernels.trial import Trial, evaluate, must_report
 from mlls_dist.methods.base import MAX_COUNT, Params
 from mlls_dist.methods.population.members import Population, PopulationSearch, add_member, is_seeding, keep_fittest
+from mlls_dist.problem.instance import Flags
 
 MOST_SEEDS = 50_000  # in an iteration: sorting them cannot be interrupted
 _SOWING = np.dtype([("parent", np.int64), ("seeds_left", np.int64), ("best", np.float64), ("worst", np.float64)])

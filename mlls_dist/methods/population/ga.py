@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import copy_all, copy_rows, copy_span, draw_setups, try_neighbour
 from mlls_dist.kernels.rng import Stream, below, uniform
 from mlls_dist.kernels.trial import Trial, evaluate, must_report
@@ -25,7 +25,7 @@ from mlls_dist.methods.population.members import (
     tournament,
 )
 from mlls_dist.methods.setup_search import RestartAfter
-from mlls_dist.problem.instance import Ints
+from mlls_dist.problem.instance import Flags, Ints
 
 
 class BreedingParams(Params):

@@ -5,13 +5,13 @@ from typing import TypeVar
 import numpy as np
 
 from mlls_dist.kernels.jit import kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import try_neighbour
 from mlls_dist.kernels.rng import Stream
 from mlls_dist.kernels.trial import Trial, must_report
 from mlls_dist.methods.base import Params
 from mlls_dist.methods.setup_search import SetupSearch
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import Flags, Floats
 
 SOURCE = "Sahithi, Sai Krishna, Lalithkumar and Rao, on binary particle swarms with iterative improvement"
 

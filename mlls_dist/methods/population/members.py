@@ -7,13 +7,12 @@ from pydantic import Field
 
 from mlls_dist.kernels.decode import TOLERANCE
 from mlls_dist.kernels.jit import inline
-from mlls_dist.kernels.model import Flags
 from mlls_dist.kernels.mutations import copy_all
 from mlls_dist.kernels.rng import Stream, below
 from mlls_dist.kernels.trial import Trial
 from mlls_dist.methods.base import MAX_COUNT, Params
 from mlls_dist.methods.setup_search import SetupSearch
-from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.problem.instance import Flags, Floats, Ints
 
 _PROGRESS = np.dtype(
     [

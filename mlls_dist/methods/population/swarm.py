@@ -8,14 +8,14 @@ from pydantic import Field
 
 from mlls_dist.kernels.bits import unsigned
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import copy_all, draw_setups, flip_setup, set_with_components, try_neighbour
 from mlls_dist.kernels.rng import Stream, below, random_bits, uniform
 from mlls_dist.kernels.trial import Trial, evaluate, must_report
 from mlls_dist.methods.base import Params
 from mlls_dist.methods.population.improvement import SOURCE, PolishedSearch
 from mlls_dist.methods.setup_search import RestartAfter, SetupSearch
-from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.problem.instance import Flags, Floats, Ints
 
 # R < sigmoid(v) is logit(R) < v, so a table of logits saves an exponential in every cell.
 LOGIT_BITS = 12

@@ -7,12 +7,12 @@ import numpy as np
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import Model, model_of
 from mlls_dist.kernels.rng import Stream
-from mlls_dist.problem.instance import STOCK_DUST, Floats, Instance, Ints
-from mlls_dist.problem.verify import CAPACITY_TOLERANCE, QUANTITY_TOLERANCE
+from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.netting import STOCK_DUST, closing_stock
+from mlls_dist.problem.resources import ResourceIndex, loads_of
 from mlls_dist.solvers.fix_and_optimize.moves import try_moves
-from mlls_dist.solvers.fix_and_optimize.shifts import Journal, Shop
-from mlls_dist.solvers.loads import Uses, cost_at_stake, loads_of, usual_prices
-from mlls_dist.solvers.mip.cumulative import closing_stock
+from mlls_dist.solvers.fix_and_optimize.shifts import Journal, LoadedPlan
+from mlls_dist.solvers.loads import cost_at_stake, usual_prices
 
 # The temperature and the weights change this many times.
 STAGES = 600
@@ -38,19 +38,24 @@ class Record(NamedTuple):
 
 class Annealing:
     def __init__(
-        self, instance: Instance, uses: Uses, prices: Floats, lots: Floats, stream: Stream, heat: float, effort: int
+        self,
+        instance: Instance,
+        resources: ResourceIndex,
+        prices: Floats,
+        lots: Floats,
+        stream: Stream,
+        heat: float,
+        effort: int,
     ) -> None:
         """Starts from `lots` at the temperature `heat`, and takes about `effort` moves and shifts."""
         items = len(lots)
         self.instance, self._stream = instance, stream
-        self._least_weight = prices + LEAST_WEIGHT * usual_prices(instance, uses, lots)[:, None]
-        weight = np.minimum(FIRST_WEIGHT * self._least_weight, uses.overtime_cost[:, None])
+        self._least_weight = prices + LEAST_WEIGHT * usual_prices(instance, resources, lots)[:, None]
+        weight = np.minimum(FIRST_WEIGHT * self._least_weight, resources.overtime_cost[:, None])
         self._overloads, self._overload_count = np.zeros(weight.size, np.int64), 0
-        by_resource = np.argsort(uses.resource, kind="stable")
-        first_user = uses.resource[by_resource].searchsorted(np.arange(len(weight) + 1))
         dust = STOCK_DUST * (lots.sum(axis=1) + instance.initial_stock)
         stock = closing_stock(instance, lots)
-        self._shop = Shop(uses, first_user, by_resource, loads_of(uses, lots), weight, lots.copy(), stock, dust)
+        self._plan = LoadedPlan(resources, loads_of(resources, lots), weight, lots.copy(), stock, dust)
         place, span = np.zeros((8 * items + 16, 3), np.int64), np.zeros((items, 2), np.int64)
         self._journal = Journal(np.zeros(2, np.int64), place, np.zeros(place.shape), np.zeros(items, np.int64), span)
         self.record = Record(np.full(1, np.inf), lots.copy())
@@ -61,46 +66,45 @@ class Annealing:
 
     @property
     def lots(self) -> Floats:
-        return self._shop.lots
+        return self._plan.lots
 
     @property
     def is_done(self) -> bool:
         return self._stage >= STAGES + (EXTRA_STAGES if self._overload_count else 0)
 
     def advance(self, effort: int) -> None:
-        model, shop = model_of(self.instance), self._shop
+        model, plan = model_of(self.instance), self._plan
         while effort > 0 and not self.is_done:
             overloads = self._overloads[: self._overload_count]
             portion = min(effort, self._stage_effort - self._spent)
-            try_moves(model, shop, self._journal, self._stream, overloads, self._temperature, portion)
+            try_moves(model, plan, self._journal, self._stream, overloads, self._temperature, portion)
             effort, self._spent = effort - portion, self._spent + portion
             if self._spent == self._stage_effort:
                 self._stage, self._spent = self._stage + 1, 0
                 is_quenching = self._stage > STAGES - QUENCH
                 self._temperature *= QUENCH_COOLING if is_quenching else self._cooling
                 fall = 1.0 if is_quenching else FALL
-                overtime, self._overload_count = _reweigh(shop, self._least_weight, fall, self._overloads)
+                overtime, self._overload_count = _reweigh(plan, self._least_weight, fall, self._overloads)
                 if overtime < np.inf:
-                    _keep_if_best(model, shop.lots, overtime, self.record)
+                    _keep_if_best(model, plan.lots, overtime, self.record)
 
 
 @kernel
-def _reweigh(shop: Shop, least: Floats, fall: float, overloads: Ints) -> tuple[float, int]:
+def _reweigh(plan: LoadedPlan, least: Floats, fall: float, overloads: Ints) -> tuple[float, int]:
     """Returns the cost of overtime, and the count of forbidden overloads. Those are listed, and make that cost inf."""
     overtime, count = 0.0, 0
-    resources, periods = least.shape
-    for resource in range(resources):
-        price = shop.uses.overtime_cost[resource]
+    periods = least.shape[1]
+    for resource in range(len(least)):
+        price = plan.resources.overtime_cost[resource]
         for t in range(periods):
-            capacity = shop.uses.capacity[resource, t]
-            excess = shop.load[resource, t] - capacity
-            is_over = excess > 0.1 * (CAPACITY_TOLERANCE * capacity + QUANTITY_TOLERANCE)
+            excess = plan.load[resource, t] - plan.resources.capacity[resource, t]
+            is_over = excess > 0.1 * plan.resources.tolerance[resource, t]
             if is_over:
                 overtime += price * excess
                 overloads[count] = resource * periods + t
                 count += price == np.inf
-            weight = max(shop.weight[resource, t] * (RISE if is_over else fall), least[resource, t])
-            shop.weight[resource, t] = min(weight, MOST_WEIGHT * least[resource, t], price)
+            weight = max(plan.weight[resource, t] * (RISE if is_over else fall), least[resource, t])
+            plan.weight[resource, t] = min(weight, MOST_WEIGHT * least[resource, t], price)
     return overtime, count
 
 

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from mlls_dist.kernels.model import Flags, model_of
+from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.rng import Stream
-from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.resources import ResourceIndex
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.capacity import PricedRelaxation
 from mlls_dist.solvers.lagrangian.certificate import ROUNDING, SHARE_FLOOR
 from mlls_dist.solvers.lagrangian.costs import new_costs, settle_stock, update_costs
 from mlls_dist.solvers.lagrangian.dive import Dive
 from mlls_dist.solvers.lagrangian.sizing import BYTES_PER_CELL, Sizing
-from mlls_dist.solvers.loads import Uses
 
 CELL_LIMIT = 400 * 2**20 // BYTES_PER_CELL
 GROWTH = 3.0
@@ -25,7 +25,9 @@ MOST_TURNS = 12
 
 
 class CapacitatedBound:
-    def __init__(self, instance: Instance, jobs: JobStack, uses: Uses, stream: Stream, lots: Floats) -> None:
+    def __init__(
+        self, instance: Instance, jobs: JobStack, resources: ResourceIndex, stream: Stream, lots: Floats
+    ) -> None:
         """`lots` is a plan, which need not fit the capacities."""
         model = model_of(instance)
         self.instance, self.jobs, self._stream = instance, jobs, stream
@@ -33,12 +35,12 @@ class CapacitatedBound:
         self._supply = settle_stock(model)
         self.bound = update_costs(model, self._supply, new_costs(model)) * (1 - ROUNDING)
         self._relaxation: PricedRelaxation | None = None
-        self.prices = np.zeros_like(uses.capacity)  # of time, at the best bound
+        self.prices = np.zeros_like(resources.capacity)  # of time, at the best bound
         self._turns = self._dives = 0
         self._last_bound = -1.0
         if self._supply.demand.any():
             sizing = Sizing(instance, jobs, self._supply.demand, self.setups, GROWTH, CELL_LIMIT)
-            jobs.push(sizing.choose, partial(self._relax, sizing, uses, lots))
+            jobs.push(sizing.choose, partial(self._relax, sizing, resources, lots))
 
     def raise_bound(self) -> int:
         relaxation = self._relaxation
@@ -64,10 +66,10 @@ class CapacitatedBound:
         self.setups = setups
         return 0
 
-    def _relax(self, sizing: Sizing, uses: Uses, lots: Floats) -> int:
+    def _relax(self, sizing: Sizing, resources: ResourceIndex, lots: Floats) -> int:
         if sizing.chosen:
             self._relaxation = PricedRelaxation(
-                self.instance, self.jobs, self._supply, sizing.chosen, CELL_LIMIT, uses, lots
+                self.instance, self.jobs, self._supply, sizing.chosen, CELL_LIMIT, resources, lots
             )
         return 30 * lots.size
 

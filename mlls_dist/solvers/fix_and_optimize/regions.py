@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.kernels.model import Flags, Model, model_of
-from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.kernels.model import Model, model_of
+from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
+from mlls_dist.problem.resources import ResourceIndex, users_of
 from mlls_dist.solvers.fix_and_optimize.subproblem import Outcome
-from mlls_dist.solvers.loads import Uses
 
 
 class Kind(NamedTuple):
@@ -36,9 +36,9 @@ class Region(NamedTuple):
 
 
 class Regions:
-    def __init__(self, instance: Instance, uses: Uses, random: np.random.RandomState) -> None:
-        self.instance, self.uses, self.random = instance, uses, random
-        self._users = [uses.item[uses.resource == resource] for resource in range(len(uses.capacity))]
+    def __init__(self, instance: Instance, resources: ResourceIndex, random: np.random.RandomState) -> None:
+        self.instance, self.resources, self.random = instance, resources, random
+        self._users = users_of(resources)
         self._sizes = dict.fromkeys(TURNS, float(FIRST_SIZE))
         self._turn, self._kind = 0, RESOURCE
         # Windows lie this much earlier for an item, so that they hold what its parents' windows draw.
@@ -99,7 +99,7 @@ class Regions:
             return
         known = set(items)
         near = [other for item in items for other in _neighbours(model, item).tolist()]
-        resources = self.uses.resource[self.uses.item == items[0]].tolist()
+        resources = self.resources.resource[self.resources.item == items[0]].tolist()
         while len(items) < count:
             if near and not (resources and self.random.random_sample() < rivalry):
                 item = near.pop(self.random.randint(len(near)))

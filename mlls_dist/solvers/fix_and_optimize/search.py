@@ -9,12 +9,12 @@ from pydantic import Field
 
 from mlls_dist.errors import InputError
 from mlls_dist.kernels.capacity import decode_within_capacity
+from mlls_dist.kernels.capacity_workspace import new_capacity_workspace
 from mlls_dist.kernels.decode import decode, new_plan
-from mlls_dist.kernels.model import Flags
-from mlls_dist.kernels.plant import new_plant
 from mlls_dist.kernels.rng import new_stream
 from mlls_dist.methods.base import MAX_COUNT, Params
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import Flags, Floats
+from mlls_dist.problem.resources import loads_of, overload_of, resources_of
 from mlls_dist.problem.verify import verify
 from mlls_dist.solvers.fix_and_optimize.annealing import Annealing
 from mlls_dist.solvers.fix_and_optimize.bound import CapacitatedBound
@@ -23,7 +23,7 @@ from mlls_dist.solvers.fix_and_optimize.subproblem import Outcome, Subproblem
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
 from mlls_dist.solvers.lagrangian.incumbent import Incumbent
 from mlls_dist.solvers.lagrangian.search import leaves_gap
-from mlls_dist.solvers.loads import lacks_capacity, loads_of, overload_of, overload_penalty, uses_of
+from mlls_dist.solvers.loads import lacks_capacity, overload_penalty
 from mlls_dist.solvers.mip.highs_search import HighsSearch
 
 MOST_CELLS = 1_000_000
@@ -57,6 +57,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     Params = FixAndOptimizeParams
     source = "Helber and Sahling (2010); docs/capacity.md"
+    revision = 2
 
     def start(self) -> None:
         instance = self.instance
@@ -67,10 +68,10 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
             )
         self.jobs = JobStack()
         self.bounding: CapacitatedBound | None = None
-        self._uses = uses_of(instance)
+        self._resources = resources_of(instance)
         self._stream = new_stream(self.seed)
         self._random = np.random.RandomState(np.random.MT19937(self.seed))
-        self._regions = Regions(instance, self._uses, self._random)
+        self._regions = Regions(instance, self._resources, self._random)
         self._asked: tuple[Subproblem, Callable[[Outcome], None]] | None = None
         self._is_sent = self._lacks_capacity = False
         self._migrants: list[Flags] = []
@@ -111,7 +112,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         """A migrant need not be better as a whole: subproblems choose between its setups and the best plan's."""
         self._rival = setups.copy()
         self.offer(self._decode(setups))
-        self._migrants = [self._rival] if len(self._uses.item) else []
+        self._migrants = [self._rival] if len(self._resources.item) else []
         self._publish()
         return True
 
@@ -122,13 +123,13 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _begin(self) -> int:
         latest = self._unlimited(np.ones(self.instance.demand.shape, np.bool_))
-        self._lacks_capacity = lacks_capacity(self.instance, self._uses, latest)
+        self._lacks_capacity = lacks_capacity(self.instance, self._resources, latest)
         self.offer(latest)
         unlimited = Incumbent(self.instance, JobStack())
         unlimited.construct(0.5)
         self.offer(unlimited.lots)
         self.offer(self._decode(unlimited.setups))
-        self.bounding = CapacitatedBound(self.instance, self.jobs, self._uses, self._stream, unlimited.lots)
+        self.bounding = CapacitatedBound(self.instance, self.jobs, self._resources, self._stream, unlimited.lots)
         return 300 * latest.size
 
     def _cycle(self) -> int:
@@ -156,11 +157,11 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
             heat = self._random.uniform(*BEST_HEAT)
         elif start == "dive":
             dived = self._unlimited(self.bounding.setups)
-            loads = loads_of(self._uses, dived)
+            loads = loads_of(self._resources, dived)
             self.offer(dived)
-            if np.maximum(loads - self._uses.capacity, 0).sum() <= MOST_EXCESS * loads.sum():
+            if np.maximum(loads - self._resources.capacity, 0).sum() <= MOST_EXCESS * loads.sum():
                 lots, heat = dived, DIVE_HEAT
-        annealing = Annealing(self.instance, self._uses, self.bounding.prices, lots, self._stream, heat, moves)
+        annealing = Annealing(self.instance, self._resources, self.bounding.prices, lots, self._stream, heat, moves)
         self.jobs.push(partial(self._cool, annealing), partial(self._plan_subproblems, moves))
         return 200 * lots.size
 
@@ -179,8 +180,8 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         """First the best lots for the same setups, then subproblems around overloads for as long as that may pay."""
         self.offer(lots)
         self._rival = lots > 0
-        overload = overload_of(self._uses, lots)
-        if tries == MOST_REPAIRS and len(self._uses.item) and lots.size <= CELLS_FOR_ALL_LOTS:
+        overload = overload_of(self._resources, lots)
+        if tries == MOST_REPAIRS and len(self._resources.item) and lots.size <= CELLS_FOR_ALL_LOTS:
             region = Region(np.zeros_like(self._rival), np.ones_like(self._rival))
         elif tries and overload.any() and verify(self.instance, lots).cost < self.cost:
             region = self._regions.around(overload)
@@ -201,7 +202,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _improve(self, until: int) -> int:
         lots = self._best()
-        if (overload := overload_of(self._uses, lots)).any():
+        if (overload := overload_of(self._resources, lots)).any():
             region = self._regions.around(overload)
         else:
             region = self._regions.next(None if self._rival is None else self._rival != (lots > 0))
@@ -224,7 +225,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _ask(self, lots: Floats, is_open: Flags, region: Region, then: Callable[[Outcome], None]) -> None:
         instance, unit = self.rescaled
-        penalty = overload_penalty(instance, lots / unit) if overload_of(self._uses, lots).any() else None
+        penalty = overload_penalty(instance, lots / unit) if overload_of(self._resources, lots).any() else None
         seed = int(self._random.randint(2**31))
         self._asked = Subproblem(instance, lots / unit, is_open, *region, penalty, seed), then
 
@@ -235,10 +236,10 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _decode(self, setups: Flags) -> Floats:
         """Lots that fit the capacities, if the decoder can make them."""
-        if len(self._uses.item):
+        if len(self._resources.item):
             plan = new_plan(self.model)
             plan.setups[:] = setups
-            if decode_within_capacity(self.model, new_plant(self.instance), plan, True) < math.inf:
+            if decode_within_capacity(self.model, new_capacity_workspace(self.instance), plan, True) < math.inf:
                 return plan.lots
         return self._unlimited(setups)
 

@@ -10,14 +10,13 @@ import numpy as np
 from mlls_dist.kernels.jit import inline
 from mlls_dist.kernels.model import Model
 from mlls_dist.problem.instance import Floats, Ints
-from mlls_dist.solvers.loads import Uses
+from mlls_dist.problem.resources import ResourceIndex
 
 
-class Shop(NamedTuple):
-    uses: Uses
-    # Resource r's uses are by_resource[first_user[r] : first_user[r + 1]].
-    first_user: Ints
-    by_resource: Ints
+class LoadedPlan(NamedTuple):
+    """The plan that is being annealed, with what follows from its lots."""
+
+    resources: ResourceIndex
     load: Floats  # this and the next are resources x periods
     weight: Floats
     lots: Floats  # this and the next are items x periods
@@ -43,59 +42,63 @@ class Manner(NamedTuple):
 
 
 @inline
-def _quote(model: Model, shop: Shop, item: int, t: int, change: float, manner: Manner) -> float:
+def _quote(model: Model, plan: LoadedPlan, item: int, t: int, change: float, manner: Manner) -> float:
     """What it would cost to add `change` to a lot."""
-    lot = shop.lots[item, t]
+    lot = plan.lots[item, t]
     opened = float(np.int32(lot + change > 0) - np.int32(lot > 0))
     cost: float = model.price[item, t] * change + model.setup_cost[item, t] * min(opened, opened * manner.thrift)
-    for use in range(shop.uses.first[item], shop.uses.first[item + 1]):
-        resource = shop.uses.resource[use]
-        over = shop.load[resource, t] - shop.uses.capacity[resource, t]
-        added = shop.uses.unit_time[use] * change + shop.uses.setup_time[use] * opened
-        cost += manner.care * shop.weight[resource, t] * (max(over + added, 0.0) - max(over, 0.0))
+    for use in range(plan.resources.first_use[item], plan.resources.first_use[item + 1]):
+        resource = plan.resources.resource[use]
+        over = plan.load[resource, t] - plan.resources.capacity[resource, t]
+        added = plan.resources.unit_time[use] * change + plan.resources.setup_time[use] * opened
+        cost += manner.care * plan.weight[resource, t] * (max(over + added, 0.0) - max(over, 0.0))
     return cost
 
 
 @inline
-def _quote_shift(model: Model, shop: Shop, item: int, source: int, target: int, amount: float, manner: Manner) -> float:
-    return _quote(model, shop, item, source, -amount, manner) + _quote(model, shop, item, target, amount, manner)
+def _quote_shift(
+    model: Model, plan: LoadedPlan, item: int, source: int, target: int, amount: float, manner: Manner
+) -> float:
+    return _quote(model, plan, item, source, -amount, manner) + _quote(model, plan, item, target, amount, manner)
 
 
 @inline
-def _set_lot(shop: Shop, item: int, t: int, lot: float) -> None:
-    opened = float(np.int32(lot > 0) - np.int32(shop.lots[item, t] > 0))
-    for use in range(shop.uses.first[item], shop.uses.first[item + 1]):
-        added = shop.uses.unit_time[use] * (lot - shop.lots[item, t]) + shop.uses.setup_time[use] * opened
-        shop.load[shop.uses.resource[use], t] += added
-    shop.lots[item, t] = lot
+def _set_lot(plan: LoadedPlan, item: int, t: int, lot: float) -> None:
+    opened = float(np.int32(lot > 0) - np.int32(plan.lots[item, t] > 0))
+    for use in range(plan.resources.first_use[item], plan.resources.first_use[item + 1]):
+        added = plan.resources.unit_time[use] * (lot - plan.lots[item, t]) + plan.resources.setup_time[use] * opened
+        plan.load[plan.resources.resource[use], t] += added
+    plan.lots[item, t] = lot
 
 
 @inline
-def _carry(model: Model, shop: Shop, item: int, source: int, target: int, amount: float) -> None:
+def _carry(model: Model, plan: LoadedPlan, item: int, source: int, target: int, amount: float) -> None:
     first, end, lead = min(source, target), max(source, target), model.lead[item]
     gained = amount if target < source else -amount
     for t in range(first, end):
-        shop.stock[item, t] += gained
+        plan.stock[item, t] += gained
     for arc in range(model.first_component[item], model.first_component[item + 1]):
         for t in range(first - lead, end - lead):
-            shop.stock[model.component[arc], t] -= model.component_quantity[arc] * gained
+            plan.stock[model.component[arc], t] -= model.component_quantity[arc] * gained
 
 
 @inline
-def shift(model: Model, shop: Shop, journal: Journal, item: int, source: int, target: int, amount: float) -> float:
+def shift(
+    model: Model, plan: LoadedPlan, journal: Journal, item: int, source: int, target: int, amount: float
+) -> float:
     """Returns the cost; inf, with nothing done, if the journal is full."""
     entry = journal.counts[0]
     if entry == len(journal.place):
         return np.inf
-    at_source, at_target = shop.lots[item, source], shop.lots[item, target]
-    amount = _snap(shop, item, source, amount)
-    cost = _quote_shift(model, shop, item, source, target, amount, Manner(1.0, 1.0))
+    at_source, at_target = plan.lots[item, source], plan.lots[item, target]
+    amount = _snap(plan, item, source, amount)
+    cost = _quote_shift(model, plan, item, source, target, amount, Manner(1.0, 1.0))
     journal.counts[0] += 1
     journal.place[entry, 0], journal.place[entry, 1], journal.place[entry, 2] = item, source, target
     journal.amounts[entry, 0], journal.amounts[entry, 1], journal.amounts[entry, 2] = amount, at_source, at_target
-    _set_lot(shop, item, source, at_source - amount)
-    _set_lot(shop, item, target, at_target + amount)
-    _carry(model, shop, item, source, target, amount)
+    _set_lot(plan, item, source, at_source - amount)
+    _set_lot(plan, item, target, at_target + amount)
+    _carry(model, plan, item, source, target, amount)
     lead = model.lead[item]
     for arc in range(model.first_component[item], model.first_component[item + 1]):
         _call(journal, model.component[arc], min(source, target) - lead, max(source, target) - lead)
@@ -103,8 +106,8 @@ def shift(model: Model, shop: Shop, journal: Journal, item: int, source: int, ta
 
 
 @inline
-def _snap(shop: Shop, item: int, source: int, amount: float) -> float:
-    return shop.lots[item, source] if amount > shop.lots[item, source] - shop.dust[item] else amount
+def _snap(plan: LoadedPlan, item: int, source: int, amount: float) -> float:
+    return plan.lots[item, source] if amount > plan.lots[item, source] - plan.dust[item] else amount
 
 
 @inline
@@ -122,16 +125,16 @@ def _call(journal: Journal, item: int, first: int, end: int) -> None:
 
 
 @inline
-def undo(model: Model, shop: Shop, journal: Journal) -> None:
+def undo(model: Model, plan: LoadedPlan, journal: Journal) -> None:
     for entry in range(journal.counts[0] - 1, -1, -1):
         item, source, target = journal.place[entry, 0], journal.place[entry, 1], journal.place[entry, 2]
-        _set_lot(shop, item, source, journal.amounts[entry, 1])
-        _set_lot(shop, item, target, journal.amounts[entry, 2])
-        _carry(model, shop, item, target, source, journal.amounts[entry, 0])
+        _set_lot(plan, item, source, journal.amounts[entry, 1])
+        _set_lot(plan, item, target, journal.amounts[entry, 2])
+        _carry(model, plan, item, target, source, journal.amounts[entry, 0])
 
 
 @inline
-def follow(model: Model, shop: Shop, journal: Journal, manner: Manner) -> float:
+def follow(model: Model, plan: LoadedPlan, journal: Journal, manner: Manner) -> float:
     """Each waiting item makes up for its shortages, then postpones what pays. Returns the cost; inf if one cannot."""
     cost = 0.0
     while journal.counts[1]:
@@ -140,64 +143,64 @@ def follow(model: Model, shop: Shop, journal: Journal, manner: Manner) -> float:
         first, end = journal.span[item, 0], journal.span[item, 1]
         journal.span[item, 1] = 0
         for t in range(first, end):
-            while shop.stock[item, t] < -shop.dust[item] and cost < np.inf:
-                cost += _supply(model, shop, journal, item, t, manner)
+            while plan.stock[item, t] < -plan.dust[item] and cost < np.inf:
+                cost += _supply(model, plan, journal, item, t, manner)
         if cost < np.inf:
-            if shop.stock[item, first] > shop.dust[item]:
-                first = max(latest_lot(shop, item, first), 0)
+            if plan.stock[item, first] > plan.dust[item]:
+                first = max(latest_lot(plan, item, first), 0)
             for t in range(first, end + 1):
-                if shop.lots[item, t] > 0 and shop.stock[item, t] > shop.dust[item]:
-                    cost += postpone(model, shop, journal, item, t, manner)
+                if plan.lots[item, t] > 0 and plan.stock[item, t] > plan.dust[item]:
+                    cost += postpone(model, plan, journal, item, t, manner)
     return cost
 
 
 @inline
-def latest_lot(shop: Shop, item: int, t: int) -> int:
+def latest_lot(plan: LoadedPlan, item: int, t: int) -> int:
     """The period of the last lot up to `t`, or -1."""
-    while t >= 0 and shop.lots[item, t] == 0:
+    while t >= 0 and plan.lots[item, t] == 0:
         t -= 1
     return t
 
 
 @inline
-def next_lot(shop: Shop, item: int, t: int) -> int:
+def next_lot(plan: LoadedPlan, item: int, t: int) -> int:
     """The period of the first lot from `t` on, or the count of periods."""
-    while t < shop.lots.shape[1] and shop.lots[item, t] == 0:
+    while t < plan.lots.shape[1] and plan.lots[item, t] == 0:
         t += 1
     return t
 
 
 @inline
-def _supply(model: Model, shop: Shop, journal: Journal, item: int, t: int, manner: Manner) -> float:
+def _supply(model: Model, plan: LoadedPlan, journal: Journal, item: int, t: int, manner: Manner) -> float:
     """Bring the shortage forward from the next lot, or else all of that lot, to this period or to the lot before."""
-    source = next_lot(shop, item, t + 1)
-    if source == shop.lots.shape[1] or t < model.lead[item]:
+    source = next_lot(plan, item, t + 1)
+    if source == plan.lots.shape[1] or t < model.lead[item]:
         return np.inf
-    short, whole = _snap(shop, item, source, -shop.stock[item, t]), shop.lots[item, source]
-    earlier = latest_lot(shop, item, t)
+    short, whole = _snap(plan, item, source, -plan.stock[item, t]), plan.lots[item, source]
+    earlier = latest_lot(plan, item, t)
     best, target, amount = np.inf, t, short
     for option in range(4):
         to, size = earlier if option & 1 else t, whole if option & 2 else short
         if (option & 1 and not 0 <= earlier < t) or (option & 2 and short == whole):
             continue
-        cost = _quote_shift(model, shop, item, source, to, size, manner)
+        cost = _quote_shift(model, plan, item, source, to, size, manner)
         if cost < best:
             best, target, amount = cost, to, size
-    return shift(model, shop, journal, item, source, target, amount)
+    return shift(model, plan, journal, item, source, target, amount)
 
 
 @inline
-def postpone(model: Model, shop: Shop, journal: Journal, item: int, source: int, manner: Manner) -> float:
+def postpone(model: Model, plan: LoadedPlan, journal: Journal, item: int, source: int, manner: Manner) -> float:
     """Move what a lot can spare to the best period up to the next lot, if that gains anything."""
-    spare, best, target, amount = shop.lots[item, source], 0.0, source, 0.0
-    for t in range(source + 1, shop.lots.shape[1]):
-        spare = _snap(shop, item, source, min(spare, shop.stock[item, t - 1]))
-        if spare <= shop.dust[item]:
+    spare, best, target, amount = plan.lots[item, source], 0.0, source, 0.0
+    for t in range(source + 1, plan.lots.shape[1]):
+        spare = _snap(plan, item, source, min(spare, plan.stock[item, t - 1]))
+        if spare <= plan.dust[item]:
             break
-        if shop.lots[item, t] > 0 or shop.stock[item, t] < spare - shop.dust[item]:
-            cost = _quote_shift(model, shop, item, source, t, spare, manner)
+        if plan.lots[item, t] > 0 or plan.stock[item, t] < spare - plan.dust[item]:
+            cost = _quote_shift(model, plan, item, source, t, spare, manner)
             if cost < best:
                 best, target, amount = cost, t, spare
-        if shop.lots[item, t] > 0:
+        if plan.lots[item, t] > 0:
             break
-    return shift(model, shop, journal, item, source, target, amount) if target > source else 0.0
+    return shift(model, plan, journal, item, source, target, amount) if target > source else 0.0

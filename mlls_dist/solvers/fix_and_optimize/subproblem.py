@@ -4,15 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
+from mlls_dist.problem.netting import add_draws, by_lead, closing_stock, latest_lots
 from mlls_dist.problem.verify import verify
-from mlls_dist.solvers.mip.cumulative import add_draws, by_lead, closing_stock, latest_lots
 from mlls_dist.solvers.mip.formulation import largest_lots, tidy
 from mlls_dist.solvers.mip.program import ABSENT, WITHOUT_HEURISTICS, Program
-
-Flags = NDArray[np.bool_]
 
 NODES = 50
 OPTIONS = WITHOUT_HEURISTICS | {

@@ -12,6 +12,7 @@ import numpy as np
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import Model, model_of
 from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.resources import ResourceIndex, loads_of
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.certificate import ROUNDING
 from mlls_dist.solvers.lagrangian.costs import Singles, Supply, update_costs
@@ -20,7 +21,7 @@ from mlls_dist.solvers.lagrangian.network import Layout
 from mlls_dist.solvers.lagrangian.relaxation import Fixing, Relaxation
 from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE, add_last, load, singles, slide, store, to_singles
 from mlls_dist.solvers.lagrangian.stock import trace_let_off
-from mlls_dist.solvers.loads import Uses, loads_of, usual_prices
+from mlls_dist.solvers.loads import usual_prices
 from mlls_dist.solvers.mip.formulation import largest_lots
 
 # For an excess of one usual load, a price moves by this share of the usual price and of itself.
@@ -54,18 +55,18 @@ class PricedRelaxation(Relaxation):
         supply: Supply,
         design: tuple[Network, Layout],
         cell_limit: int,
-        uses: Uses,
+        resources: ResourceIndex,
         lots: Floats,
     ) -> None:
         """`lots` is a plan, which need not fit the capacities. It shows how large lots and loads are."""
         super().__init__(instance, jobs, supply, *design, cell_limit)
-        if len(uses.item):
+        if len(resources.item):
             self.grid.step = 0.0  # capacity splits lots anywhere
         if supply.shares_stock:
             self.price_stock(lots)
-        self.uses = uses
-        price, loads, last_load = np.zeros((3, *uses.capacity.shape))
-        usual = usual_prices(instance, uses, lots), np.maximum(loads_of(uses, lots).mean(axis=1), 1e-9)
+        self.resources = resources
+        price, loads, last_load = np.zeros((3, *resources.capacity.shape))
+        usual = usual_prices(instance, resources, lots), np.maximum(loads_of(resources, lots).mean(axis=1), 1e-9)
         limit_price, overflow, unit_cost, setup_cost = np.zeros((4, *lots.shape))
         self.capacity_prices = CapacityPrices(
             price, loads, last_load, *usual, largest_lots(instance), limit_price, overflow, unit_cost, setup_cost
@@ -85,7 +86,7 @@ class PricedRelaxation(Relaxation):
 
     def _fill_costs(self) -> float:
         prices, model = self.capacity_prices, model_of(self.instance)
-        worth = _price_work(model, self.uses, prices)
+        worth = _price_work(model, self.resources, prices)
         priced = model._replace(unit_cost=prices.unit_cost, setup_cost=prices.setup_cost)
         return update_costs(priced, self.supply, self.costs) - worth * (1 + ROUNDING)
 
@@ -96,7 +97,7 @@ class PricedRelaxation(Relaxation):
     def _end_iteration(self) -> int:
         let_off, drawn = self.tables.let_off.copy(), np.zeros(len(self._made))
         trace_let_off(model_of(self.instance), self.costs, let_off, self._made, drawn)
-        _adjust(self.uses, self.capacity_prices, self._made, self.tables.usage, self.pace)
+        _adjust(self.resources, self.capacity_prices, self._made, self.tables.usage, self.pace)
         self._made[:] = 0
         effort = 0 if self.stock_prices else self._update_costs()  # with stock prices, the base class updates them
         effort += super()._end_iteration()
@@ -112,18 +113,18 @@ class PricedRelaxation(Relaxation):
 
 
 @kernel
-def _price_work(model: Model, uses: Uses, prices: CapacityPrices) -> float:
+def _price_work(model: Model, resources: ResourceIndex, prices: CapacityPrices) -> float:
     """Fill in the priced unit and setup costs. Returns what the bound gives back."""
     items, periods = prices.limit_price.shape
     for item in range(items):
         for t in range(periods):
             prices.unit_cost[item, t] = model.unit_cost[item, t]
             prices.setup_cost[item, t] = model.setup_cost[item, t]
-    for use in range(len(uses.item)):
-        item, price = uses.item[use], prices.price[uses.resource[use]]
+    for use in range(len(resources.item)):
+        item, price = resources.item[use], prices.price[resources.resource[use]]
         for t in range(periods):
-            prices.unit_cost[item, t] += price[t] * uses.unit_time[use]
-            prices.setup_cost[item, t] += price[t] * uses.setup_time[use]
+            prices.unit_cost[item, t] += price[t] * resources.unit_time[use]
+            prices.setup_cost[item, t] += price[t] * resources.setup_time[use]
     for item in range(items):
         for t in range(periods):
             if prices.limit_price[item, t] > 0:
@@ -134,7 +135,7 @@ def _price_work(model: Model, uses: Uses, prices: CapacityPrices) -> float:
     for resource in range(len(prices.price)):
         for t in range(periods):
             if prices.price[resource, t] > 0:
-                worth += prices.price[resource, t] * uses.capacity[resource, t]
+                worth += prices.price[resource, t] * resources.capacity[resource, t]
     return worth
 
 
@@ -155,21 +156,23 @@ def _add_flows(network: Network, cells: Cells, made: Singles, first: int, end: i
 
 
 @kernel
-def _adjust(uses: Uses, prices: CapacityPrices, made: Singles, usage: Singles, pace: float) -> None:
+def _adjust(resources: ResourceIndex, prices: CapacityPrices, made: Singles, usage: Singles, pace: float) -> None:
     """Each price follows its excess, extrapolated as the shares' flows are."""
     items, periods = prices.limit_price.shape
     margin = made.shape[1] - periods
-    for use in range(len(uses.item)):
-        item, loads = uses.item[use], prices.load[uses.resource[use]]
+    for use in range(len(resources.item)):
+        item, loads = resources.item[use], prices.load[resources.resource[use]]
         for t in range(periods):
-            loads[t] += uses.unit_time[use] * made[item, margin + t] + uses.setup_time[use] * usage[item, margin + t]
+            loads[t] += (
+                resources.unit_time[use] * made[item, margin + t] + resources.setup_time[use] * usage[item, margin + t]
+            )
     for resource in range(len(prices.price)):
         price, loads, last_loads = prices.price[resource], prices.load[resource], prices.last_load[resource]
         usual = prices.usual_price[resource]
         for t in range(periods):
-            excess = (2 * loads[t] - last_loads[t] - uses.capacity[resource, t]) / prices.usual_load[resource]
+            excess = (2 * loads[t] - last_loads[t] - resources.capacity[resource, t]) / prices.usual_load[resource]
             change = min(max(excess, -1.0), 1.0) * pace * PRICE_STEP * (usual + price[t])
-            price[t] = min(max(price[t] + change, 0.0), HIGHEST_PRICE * usual, uses.overtime_cost[resource])
+            price[t] = min(max(price[t] + change, 0.0), HIGHEST_PRICE * usual, resources.overtime_cost[resource])
             last_loads[t], loads[t] = loads[t], 0.0
     for item in range(items):
         for t in range(periods):

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import Model
-from mlls_dist.problem.instance import STOCK_DUST, Floats
+from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.netting import net_requirements
 from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 
 Singles = NDArray[np.float32]
@@ -51,10 +52,11 @@ def margin_for(periods: int) -> int:
 
 def settle_stock(model: Model) -> Supply:
     alone = np.where(np.diff(model.first_parent) == 0, model.initial_stock, 0.0)[:, None]
-    shortfall = np.cumsum(model.demand, axis=1) - alone
-    demand = np.where(shortfall > STOCK_DUST * alone, np.minimum(model.demand, shortfall), 0.0)
+    held = np.maximum(alone - np.cumsum(model.demand, axis=1), 0)
     stock = model.initial_stock - alone[:, 0]
-    return Supply(demand, float((model.holding_cost * np.maximum(-shortfall, 0)).sum()), stock, bool(stock.any()))
+    return Supply(
+        net_requirements(model.demand, alone), float((model.holding_cost * held).sum()), stock, bool(stock.any())
+    )
 
 
 def new_costs(model: Model) -> Costs:

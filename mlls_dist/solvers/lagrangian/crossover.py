@@ -6,8 +6,8 @@ import numpy as np
 
 from mlls_dist.kernels.decode import Plan, try_decode
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.kernels.model import Flags, Model
-from mlls_dist.problem.instance import Ints
+from mlls_dist.kernels.model import Model
+from mlls_dist.problem.instance import Flags, Ints
 
 
 class Patches(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from mlls_dist.kernels.jit import kernel
-from mlls_dist.kernels.model import Flags, model_of
+from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.rng import Stream, uniform
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import Flags, Floats
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.costs import Singles
 from mlls_dist.solvers.lagrangian.relaxation import Relaxation

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from mlls_dist.kernels.decode import new_plan
-from mlls_dist.kernels.model import Flags, model_of
+from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whitin
-from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.instance import Flags, Instance
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.crossover import Patches, cost_of, find_patches
 from mlls_dist.solvers.lagrangian.descent import Prices, add_components, descend

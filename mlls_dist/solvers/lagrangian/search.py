@@ -5,10 +5,9 @@ from functools import partial
 
 from pydantic import Field
 
-from mlls_dist.kernels.model import Flags
 from mlls_dist.kernels.rng import new_stream
 from mlls_dist.methods.base import MAX_COUNT, Params, Search
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
 from mlls_dist.solvers.lagrangian.certificate import ROUNDING
 from mlls_dist.solvers.lagrangian.costs import new_costs, settle_stock, update_costs
@@ -49,6 +48,7 @@ class Lagrangian(Search[LagrangianParams]):
 
     Params = LagrangianParams
     source = "docs/solver.md"
+    supported_features = BASIC_FEATURES
 
     def start(self) -> None:
         self.jobs = JobStack()

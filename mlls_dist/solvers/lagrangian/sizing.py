@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from mlls_dist.kernels.model import Flags, model_of
-from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.kernels.model import model_of
+from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.costs import margin_for
 from mlls_dist.solvers.lagrangian.iteration import Network

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mlls_dist.problem.instance import Floats, Ints
-from mlls_dist.solvers.mip.cumulative import closing_stock, latest_lots
+from mlls_dist.problem.netting import closing_stock, latest_lots
 from mlls_dist.solvers.mip.formulation import Formulation
 from mlls_dist.solvers.mip.lift_and_project import Cut, Rows, lift_and_project
 from mlls_dist.solvers.mip.program import ABSENT, Arrays

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mlls_dist.problem.instance import Floats, Instance, Ints
-from mlls_dist.solvers.mip.cumulative import by_lead
+from mlls_dist.problem.netting import by_lead
 from mlls_dist.solvers.mip.program import Program
 
 Name = Literal["multi-commodity", "textbook", "strengthened"]

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from mlls_dist.methods.base import P, Search
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import BASIC_FEATURES, Floats
 from mlls_dist.problem.shortfall import shortfall_of
 from mlls_dist.solvers.mip.child import Task
 from mlls_dist.solvers.mip.process import HighsProcess
@@ -13,7 +13,7 @@ from mlls_dist.solvers.mip.units import Rescaled, rescale
 
 
 class HighsSearch(Search[P]):
-    unsupported = frozenset()
+    supported_features = BASIC_FEATURES | {"capacity"}
 
     process: HighsProcess | None = None
     _nearest: Floats | None = None

@@ -13,6 +13,7 @@ from mlls_dist.kernels.rng import new_stream
 from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.generate_resources import level_plan
+from mlls_dist.problem.resources import resources_of
 from mlls_dist.problem.shortfall import shortfall_of
 from mlls_dist.problem.verify import verify
 from mlls_dist.solvers.fix_and_optimize.annealing import Annealing
@@ -20,7 +21,7 @@ from mlls_dist.solvers.fix_and_optimize.bound import CapacitatedBound
 from mlls_dist.solvers.fix_and_optimize.regions import TURNS, Regions
 from mlls_dist.solvers.fix_and_optimize.subproblem import Subproblem
 from mlls_dist.solvers.jobs import JobStack
-from mlls_dist.solvers.loads import lacks_capacity, uses_of
+from mlls_dist.solvers.loads import lacks_capacity
 from mlls_dist.solvers.mip.cuts import strengthen
 from mlls_dist.solvers.mip.formulation import Formulation
 from mlls_dist.solvers.mip.run import least_overload
@@ -48,7 +49,7 @@ def overload(instance, lots):
 
 def priced_bound(instance, turns):
     jobs = JobStack()
-    bounding = CapacitatedBound(instance, jobs, uses_of(instance), new_stream(1), lot_for_lot(instance))
+    bounding = CapacitatedBound(instance, jobs, resources_of(instance), new_stream(1), lot_for_lot(instance))
     for job in [*[bounding.raise_bound] * turns, bounding.dive, bounding.raise_bound]:
         while jobs:
             jobs.run_one()
@@ -57,8 +58,10 @@ def priced_bound(instance, turns):
 
 
 def annealed(instance, effort):
-    uses = uses_of(instance)
-    annealing = Annealing(instance, uses, np.zeros_like(uses.capacity), lot_for_lot(instance), new_stream(1), 1, effort)
+    resources = resources_of(instance)
+    annealing = Annealing(
+        instance, resources, np.zeros_like(resources.capacity), lot_for_lot(instance), new_stream(1), 1, effort
+    )
     annealing.advance(10 * effort)
     assert annealing.is_done
     return annealing
@@ -69,7 +72,7 @@ def annealed(instance, effort):
 def test_bounds_cuts_and_proofs_of_infeasibility_are_valid(instance):
     expected = optimum(instance, "textbook")
     assert priced_bound(instance, 2) <= expected + 1e-5
-    assert expected == math.inf or not lacks_capacity(instance, uses_of(instance), lot_for_lot(instance))
+    assert expected == math.inf or not lacks_capacity(instance, resources_of(instance), lot_for_lot(instance))
 
     formulation, bounds = Formulation(instance, "strengthened"), []
     highs = strengthen(formulation, bounds.append).to_highs(formulation.setups, mip_rel_gap=0.0)
@@ -107,7 +110,7 @@ def test_annealing_comes_close_to_the_optimum():
 @settings(max_examples=25)
 @given(instance=capacitated_instances(), seed=st.integers(0, 99))
 def test_a_subproblem_makes_nothing_worse_and_stays_in_its_region(instance, seed):
-    lots, regions = lot_for_lot(instance), Regions(instance, uses_of(instance), np.random.RandomState(seed))
+    lots, regions = lot_for_lot(instance), Regions(instance, resources_of(instance), np.random.RandomState(seed))
     for kind in TURNS[1:3]:
         free, movable = regions._draw(kind, 4 + seed % 9, seed % len(lots), seed % instance.periods)
         assert free.any() and movable[free].all()
@@ -143,4 +146,4 @@ def test_a_lot_that_is_only_rounding_needs_no_setup_time():
         "dust", 2, items, [Arc("A", "B")], [ResourceRecord("r", [0, 50], None, [Usage("B", 1, 5)])]
     )
     assert 0 < lot_for_lot(instance)[1, 0] < 1e-9
-    assert not lacks_capacity(instance, uses_of(instance), lot_for_lot(instance))
+    assert not lacks_capacity(instance, resources_of(instance), lot_for_lot(instance))

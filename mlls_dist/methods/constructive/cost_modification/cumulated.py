@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mlls_dist.kernels.decode import Plan, gather_requirements, open_early_setups, size_lots
+from mlls_dist.kernels.decode import Plan, level_by_level
 from mlls_dist.kernels.jit import inline, kernel
 from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.wagner_whitin import Workspace, wagner_whitin
@@ -64,34 +64,32 @@ def cumulate(model: Model, charges: Charges) -> None:
 @kernel
 def cumulated_plan(model: Model, plan: Plan, work: Workspace, charges: Charges, sequence: Ints, partly: bool) -> float:
     """Plan the items in sequence by equation 9, where T(i, j, t) is 1 unless `partly`. Returns the true cost."""
-    cost = 0.0
-    for cautious in range(2):
+    return level_by_level(model, plan, _with_charges, (work, charges, sequence, partly), sequence, None)
+
+
+@inline
+def _with_charges(
+    model: Model, plan: Plan, rule: tuple[Workspace, Charges, Ints, bool], position: int, first: int
+) -> None:
+    work, charges, sequence, partly = rule
+    if position == 0:
         for cell in range(model.demand.size):
             is_required = partly & (model.demand.flat[cell] > 0)
             charges.due.flat[cell] = 0.0 if is_required else charges.full.flat[cell]
-        cost = 0.0
-        for item in sequence:
-            cost += gather_requirements(model, plan, item)
-            _add_charges(model, charges.due, item, charges.weight[item], work.setup_cost)
-            if not model.anticipates[item]:
-                _close_idle_periods(plan.required[item], work.setup_cost)
-            first = model.unlimited_from[item] if cautious else model.lead[item]
-            wagner_whitin(
-                plan.required[item, first:],
-                work.setup_cost[first:],
-                model.unit_cost[item, first:],
-                model.holding_cost[item, first:],
-                plan.setups[item, first:],
-                work,
-            )
-            if cautious:
-                open_early_setups(model, plan, item)
-            cost += size_lots(model, plan, item)
-            if partly:
-                _waive_charges(model, plan, charges.due, item)
-        if cost < np.inf:  # else early lots outran some component's initial stock
-            break
-    return cost
+    elif partly:
+        _waive_charges(model, plan, charges.due, sequence[position - 1])
+    item = sequence[position]
+    _add_charges(model, charges.due, item, charges.weight[item], work.setup_cost)
+    if not model.anticipates[item]:
+        _close_idle_periods(plan.required[item], work.setup_cost)
+    wagner_whitin(
+        plan.required[item, first:],
+        work.setup_cost[first:],
+        model.unit_cost[item, first:],
+        model.holding_cost[item, first:],
+        plan.setups[item, first:],
+        work,
+    )
 
 
 @inline

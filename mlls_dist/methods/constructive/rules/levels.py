@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlls_dist.kernels.decode import Plan, gather_requirements, open_early_setups, size_lots
+from mlls_dist.kernels.decode import Plan, level_by_level
 from mlls_dist.kernels.jit import kernel
 from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.wagner_whitin import Workspace
@@ -10,21 +10,9 @@ from mlls_dist.methods.constructive.rules.single_item import POQ, WAGNER_WHITIN,
 
 
 @kernel
-def level_by_level(model: Model, plan: Plan, work: Workspace, rule: int, cycle: int) -> float:
+def plan_by_rule(model: Model, plan: Plan, work: Workspace, rule: int, cycle: int) -> float:
     """Fill in the plan and return its cost. A `cycle` above 0 replaces the one that POQ works out."""
-    cost = 0.0
-    for cautious in range(2):
-        cost = 0.0
-        for item in range(len(plan.setups)):
-            cost += gather_requirements(model, plan, item)
-            first = model.unlimited_from[item] if cautious else model.lead[item]
-            apply_rule(model, plan, work, item, first, rule, cycle)
-            if cautious:
-                open_early_setups(model, plan, item)
-            cost += size_lots(model, plan, item)
-        if cost < np.inf:  # else early lots outran some component's initial stock
-            break
-    return cost
+    return level_by_level(model, plan, apply_rule, (work, rule, cycle), None, None)
 
 
 @kernel
@@ -32,11 +20,11 @@ def best_single_level(model: Model, plan: Plan, work: Workspace) -> float:
     """Fill in the cheapest of the plans of Jeunet and Jonard's six rules, and return its cost."""
     best_cost, best_rule = np.inf, 0
     for rule in range(WAGNER_WHITIN + 1):
-        cost = level_by_level(model, plan, work, rule, 0)
+        cost = plan_by_rule(model, plan, work, rule, 0)
         if cost <= best_cost:
             best_cost, best_rule = cost, rule
     if best_rule != WAGNER_WHITIN:
-        level_by_level(model, plan, work, best_rule, 0)
+        plan_by_rule(model, plan, work, best_rule, 0)
     return best_cost
 
 
@@ -45,7 +33,7 @@ def best_common_cycle(model: Model, plan: Plan, work: Workspace) -> float:
     """Fill in the cheapest plan in which all items' lots cover the same number of periods, and return its cost."""
     best_cost, best_cycle = np.inf, 1
     for cycle in range(1, plan.setups.shape[1] + 1):
-        cost = level_by_level(model, plan, work, POQ, cycle)
+        cost = plan_by_rule(model, plan, work, POQ, cycle)
         if cost < best_cost:
             best_cost, best_cycle = cost, cycle
-    return level_by_level(model, plan, work, POQ, best_cycle)
+    return plan_by_rule(model, plan, work, POQ, best_cycle)

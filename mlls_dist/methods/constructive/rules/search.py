@@ -4,7 +4,7 @@ from pydantic import Field
 
 from mlls_dist.methods.base import P, Params
 from mlls_dist.methods.constructive.one_pass import OnePass
-from mlls_dist.methods.constructive.rules.levels import best_common_cycle, best_single_level, level_by_level
+from mlls_dist.methods.constructive.rules.levels import best_common_cycle, best_single_level, plan_by_rule
 from mlls_dist.methods.constructive.rules.single_item import EOQ, INCREMENTAL_PPB, LUC, POQ, PPB, SILVER_MEAL
 
 
@@ -13,7 +13,7 @@ class _Rule(OnePass[P]):
     rule: int
 
     def fill_plan(self) -> float:
-        return level_by_level(self.model, self.plan, self.workspace, self.rule, 0)
+        return plan_by_rule(self.model, self.plan, self.workspace, self.rule, 0)
 
 
 class EconomicOrderQuantity(_Rule[Params]):

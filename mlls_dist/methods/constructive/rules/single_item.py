@@ -12,8 +12,9 @@ EOQ, POQ, LUC, PPB, SILVER_MEAL, WAGNER_WHITIN, INCREMENTAL_PPB = range(7)
 
 
 @inline
-def apply_rule(model: Model, plan: Plan, work: Workspace, item: int, first: int, rule: int, cycle: int) -> None:
+def apply_rule(model: Model, plan: Plan, settings: tuple[Workspace, int, int], item: int, first: int) -> None:
     """Write the item's setups from period `first` on."""
+    work, rule, cycle = settings
     required, setups = plan.required[item, first:], plan.setups[item, first:]
     setup_cost, unit_cost = model.setup_cost[item, first:], model.unit_cost[item, first:]
     holding_cost = model.holding_cost[item, first:]

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mlls_dist.kernels.jit import kernel
-from mlls_dist.kernels.model import Flags, Model
+from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import draw_setups
 from mlls_dist.kernels.rng import Stream
 from mlls_dist.kernels.trial import Trial, begin_move, evaluate, is_better, keep, must_report, reprice, revert
@@ -16,7 +16,7 @@ from mlls_dist.methods.constructive.rules.levels import best_single_level
 from mlls_dist.methods.local_search.single_point.schedule import Schedule, accepts, count_step, heat, new_schedule
 from mlls_dist.methods.local_search.single_point.transitions import Transitions, new_transitions, propose
 from mlls_dist.methods.setup_search import SetupSearch
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import Flags, Floats
 
 # In the order of the schedule's numbers.
 Acceptance = Literal["exponential", "threshold", "hill-climbing"]
