@@ -16,6 +16,10 @@ class RunError(RuntimeError):
     """The input was fine, but the work could not be done: a run failed, a disk filled up, a cluster vanished."""
 
 
+class BoundWarning(UserWarning):
+    """A lower bound was above the cost of a verified plan, and was dropped. The plan stands."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of any InputError, so that a message reads from file to line to fault."""

@@ -27,6 +27,7 @@ class Summary(NamedTuple):
     gap_is_to_best_known: bool  # else to each instance's best plan in this study
     errors: Counter[str]  # by first line
     outside_spec: int
+    dropped_bounds: int
 
 
 @dataclass
@@ -41,13 +42,15 @@ def summarize(store: Store) -> Summary:
     tallies: defaultdict[str, _Tally] = defaultdict(_Tally)
     best: defaultdict[str, float] = defaultdict(lambda: math.inf)
     errors: Counter[str] = Counter()
-    outside_spec = 0
+    outside_spec = dropped_bounds = 0
     sums = [("cost", "sum"), ("cost", "min"), ("cost", "count"), ("seconds", "sum")]
     for part in store.scan("runs", [*SPEC_COLUMNS, "status", "cost", "seconds", "error"]):
         runs = part.filter(in_spec(part, store.manifest))
         outside_spec += len(part) - len(runs)
         is_solved = pc.equal(runs["status"], "ok")
-        groups = runs.filter(is_solved).group_by(["configuration_id", "instance_id"], use_threads=False)
+        solved = runs.filter(is_solved)
+        dropped_bounds += len(solved) - solved["error"].null_count
+        groups = solved.group_by(["configuration_id", "instance_id"], use_threads=False)
         for group in groups.aggregate(sums).to_pylist():
             tally, instance = tallies[group["configuration_id"]], group["instance_id"]
             tally.solved[instance] += group["cost_count"]
@@ -65,7 +68,7 @@ def summarize(store: Store) -> Summary:
         _line(configuration["label"], tallies[configuration["id"]], planned, known if all_known else best)
         for configuration in store.manifest["configurations"]
     ]
-    return Summary(lines, all_known, errors, outside_spec)
+    return Summary(lines, all_known, errors, outside_spec, dropped_bounds)
 
 
 def _line(label: str, tally: _Tally, planned: int, reference: dict[str, float]) -> Line:

@@ -1,5 +1,6 @@
 """Gets a study's runs done and stored, for `sweep` and `tune`."""
 
+import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from functools import cached_property
@@ -10,7 +11,7 @@ from mlls_dist.api.progress import SweepProgress
 from mlls_dist.distributed.coordinator import Coordinator
 from mlls_dist.distributed.plugins import bundles_for
 from mlls_dist.distributed.pool import open_pool
-from mlls_dist.errors import counted
+from mlls_dist.errors import BoundWarning, counted, listed
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.interruption import Interruption, deferred_interrupts
 from mlls_dist.study.study import Study
@@ -58,6 +59,9 @@ class Dispatcher:
 
     def close(self) -> None:
         self._stack.close()
+        if self._coordinator and (warned := self.writer.warned):
+            message = f"a false lower bound was dropped from {counted(len(warned), 'run')} ({listed(warned, 3)})"
+            warnings.warn(f"{message}; see the column `error`", BoundWarning, stacklevel=1)
 
     def _start(self, done: int, total: int) -> Coordinator:
         study, options, progress = self._study, self._options, self._progress

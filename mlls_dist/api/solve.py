@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any, Unpack
 from mlls_dist.analysis.reference import best_known
 from mlls_dist.api.options import Options
 from mlls_dist.api.solution import Solution
-from mlls_dist.errors import InputError, RunError, located
+from mlls_dist.errors import BoundWarning, InputError, RunError, located
 from mlls_dist.formats.sources import read_instance
 from mlls_dist.formats.tables.reading import Reading, ReadingOptions
 from mlls_dist.methods import registry
@@ -78,6 +79,8 @@ def solve(
         lacks_capacity = result.status == "infeasible" and "capacity" in instance.features
         advice = "\nAdd that capacity, or give the resource an overtime_cost." * lacks_capacity
         raise RunError(f"{algorithm} on {instance.name}: {result.error}{advice}")
+    if result.error:
+        warnings.warn(f"{algorithm} on {instance.name}: {result.error}", BoundWarning, stacklevel=2)
     return _solution(run, instance, result)
 
 

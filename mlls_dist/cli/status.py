@@ -51,6 +51,8 @@ def show_summary(store: "Store") -> bool:
     click.echo(f"\n{solved:,} of {total} ok, {unsolved:,} failed, {missing:,} missing.")
     for error, count in summary.errors.most_common(MOST_ERRORS):
         click.echo(f"  {count:,} x {printable(error)}")
+    if summary.dropped_bounds:
+        click.echo(f"A false lower bound was dropped from {counted(summary.dropped_bounds, 'run')}. The plans stand.")
     if summary.outside_spec:
         click.echo(f"Left out: {counted(summary.outside_spec, 'stored run')} that the spec no longer asks for.")
     return not unsolved

@@ -11,6 +11,7 @@ QUANTITY_TOLERANCE = 1e-6
 CAPACITY_TOLERANCE = 1e-9  # a share of the capacity
 ROUNDING = 1e-11  # of an item's total requirement
 COST_TOLERANCE = 1e-7  # a share of the cost
+COST_DUST = 1e-13  # a share of what it would cost to make everything, and hold it, in every period
 SHOWN_DECIMALS = 9
 
 
@@ -37,7 +38,7 @@ def tolerances_of(instance: Instance) -> Tolerances:
         work,
         capacity,
         CAPACITY_TOLERANCE * capacity + QUANTITY_TOLERANCE * work,
-        min(ROUNDING * held, COST_TOLERANCE),
+        COST_DUST * held,
     )
 
 

@@ -5,19 +5,20 @@ took, except for the moment at which a time limit ends the run.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mlls_dist.methods.base import MAX_COUNT
+from mlls_dist.problem.bounds import best_standing, is_proof, is_refuted
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.shortfall import Shortfall
-from mlls_dist.problem.tolerances import costs_agree
+from mlls_dist.problem.tolerances import costs_agree, tolerances_of
 from mlls_dist.problem.verify import verify
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.migration import Migrant
-from mlls_dist.runs.result import MIGRATION, MOVE, PROVED_INFEASIBLE, TRACE, RunResult, SparseLots, is_proved_optimal
+from mlls_dist.runs.result import MIGRATION, MOVE, PROVED_INFEASIBLE, TRACE, RunResult, SparseLots
 from mlls_dist.runs.shard import Order, Reply, Report, Step
 from mlls_dist.runs.topology import routes
 
@@ -31,6 +32,10 @@ class Record(NamedTuple):
 
 
 class RunController:
+    # Defaults for checkpoints that lack these.
+    _latest_bounds: Mapping[int, float] = {}  # by island
+    _withdrawn_bound: float | None = None
+
     def __init__(self, run: Run, record: Record | None = None) -> None:
         configuration = run.configuration
         count = configuration.islands.count
@@ -38,7 +43,7 @@ class RunController:
         self.stop: str | None = None
         self.seconds = 0.0
         self.best = (math.inf, count)
-        self.lower_bound: float | None = None
+        self.lower_bound: float | None = None  # the highest that was claimed
         self.work = [0] * count
         self._record = record
         self._time_limit = math.inf if record else configuration.budget.time_limit or math.inf
@@ -90,8 +95,7 @@ class RunController:
                 self._shortfalls[report.island] = report.shortfall
             if report.stop:
                 self._island_stops[report.island] = report.stop
-            if report.lower_bound is not None and (self.lower_bound is None or report.lower_bound > self.lower_bound):
-                self.lower_bound = report.lower_bound
+        self._note_bounds(reports)
 
         arrived = not any(map(self._is_under_way, range(len(self.work))))
         if self._record:
@@ -109,7 +113,7 @@ class RunController:
             self.run.id,
             "infeasible",
             stop=self.stop or "interrupted",
-            lower_bound=self.lower_bound,
+            lower_bound=self._bound_below(math.inf),
             island_work=list(self.work),
             epochs=self._epoch,
             seconds=self.seconds,
@@ -122,20 +126,45 @@ class RunController:
             result.error = self._why_no_plan()
             return result
         verdict = verify(instance, self._plan.dense(instance.demand.shape))
-        cost, bound = verdict.cost, self.lower_bound
+        cost = verdict.cost
         if verdict.violations:
             result.error = f"the algorithm's plan is infeasible: {verdict.violations[0]}"
         elif not costs_agree(instance, self.best[0], cost):
             result.error = f"the algorithm claims a cost of {self.best[0]!r}, but its plan costs {cost!r}"
-        elif bound is not None and not (bound <= cost or costs_agree(instance, bound, cost)):
-            result.error = f"the algorithm claims a lower bound of {bound!r}, but its plan costs {cost!r}"
         if result.error:
             result.status, result.lower_bound = "failed", None
         else:
             result.status, result.cost, result.plan = "ok", cost, self._plan
             result.load = verdict.load.tobytes()
-            result.lower_bound = cost if is_proved_optimal(self.best[0], bound) else bound and min(bound, cost)
+            self._settle_bound(result, cost, tolerances_of(instance).cost)
         return result
+
+    def _note_bounds(self, reports: Sequence[Report]) -> None:
+        if claims := {report.island: report.lower_bound for report in reports if report.lower_bound is not None}:
+            self._latest_bounds = {**self._latest_bounds, **claims}
+            self.lower_bound = max([*claims.values(), *([] if self.lower_bound is None else [self.lower_bound])])
+        for report in reports:
+            if report.withdrawn_bound is not None:
+                self._withdrawn_bound = report.withdrawn_bound
+
+    def _bound_below(self, cost: float, dust: float = 0.0) -> float | None:
+        """If the cost refutes the highest claim, what the islands say now may still stand."""
+        return best_standing([self.lower_bound, *self._latest_bounds.values()], cost, dust)
+
+    def _settle_bound(self, result: RunResult, cost: float, dust: float) -> None:
+        """A false bound is dropped, from the trace too, and the result says so."""
+        if self.lower_bound is None and self._withdrawn_bound is None:
+            return
+        bound = self._bound_below(cost, dust)
+        result.lower_bound = cost if is_proof(bound, min(self.best[0], cost)) else bound
+        trace = np.frombuffer(result.trace, TRACE).copy()
+        traced = trace["lower_bound"]
+        above = traced > cost
+        claims = [self.lower_bound, self._withdrawn_bound, *traced[above].tolist()]
+        traced[above] = [math.nan if is_refuted(one, cost, dust) else cost for one in traced[above]]
+        result.trace = trace.tobytes()
+        if false := [claim for claim in claims if claim is not None and is_refuted(claim, cost, dust)]:
+            result.error = f"the lower bound {float(max(false))!r} is false, as a plan costs {cost!r}, and was dropped"
 
     def _by_island(self, chunks: list[bytes], dtype: np.dtype[np.void]) -> bytes:
         if len(self.work) == 1:
@@ -165,7 +194,7 @@ class RunController:
         return island not in self._island_stops and self.work[island] < self._max_work
 
     def _reason_to_stop(self) -> str | None:
-        if is_proved_optimal(self.best[0], self.lower_bound):
+        if is_proof(self._bound_below(self.best[0]), self.best[0]):
             return "optimal"
         for stop in ("target_cost", PROVED_INFEASIBLE):
             if stop in self._island_stops.values():

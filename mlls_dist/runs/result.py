@@ -1,6 +1,5 @@
 """What a run leaves behind, compact enough to send by the thousand."""
 
-import math
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,7 +53,7 @@ class RunResult:
 
     run_id: str
     status: Status
-    error: str | None = None
+    error: str | None = None  # of a run that is ok, a warning
     stop: str | None = None  # what ended the run
     cost: float | None = None
     lower_bound: float | None = None
@@ -75,7 +74,3 @@ class RunResult:
         summary = "".join(traceback.format_exception_only(error)).strip()
         text = f"{summary[:2000]}\n{''.join(traceback.format_tb(error.__traceback__, limit=-4))}".rstrip()
         return cls(run_id, "failed", text.encode(errors="replace").decode())
-
-
-def is_proved_optimal(cost: float, lower_bound: float | None) -> bool:
-    return lower_bound is not None and cost < math.inf and lower_bound >= cost * (1 - 1e-9)

@@ -12,6 +12,7 @@ from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.island import Improvement, Island, restore, snapshot
 from mlls_dist.runs.migration import Migrant, admit, choose_emigrants
 from mlls_dist.runs.result import PROVED_INFEASIBLE, SparseLots
+from mlls_dist.solvers.base import Solver
 
 
 class Order(NamedTuple):
@@ -37,6 +38,7 @@ class Report(NamedTuple):
     emigrants: list[Migrant]
     moves: bytes = b""
     shortfall: Shortfall | None = None  # of the nearest plan, while none is feasible
+    withdrawn_bound: float | None = None
 
 
 class Reply(NamedTuple):
@@ -97,7 +99,8 @@ class Shard:
             emigrants = choose_emigrants(search, index, layout, self.run.stream("selection", index, epoch))
         nearest = search.nearest_lots() if search.cost == math.inf else None
         shortfall = None if nearest is None else shortfall_of(self.instance, nearest)
-        return Report(index, island.work, stop, search.lower_bound, taken, emigrants, island.take_moves(), shortfall)
+        moves, withdrawn = island.take_moves(), search.withdrawn_bound if isinstance(search, Solver) else None
+        return Report(index, island.work, stop, search.lower_bound, taken, emigrants, moves, shortfall, withdrawn)
 
     def _plan_of(self, index: int) -> SparseLots:
         lots = self._islands[index].search.lots()

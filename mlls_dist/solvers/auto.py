@@ -1,19 +1,22 @@
-"""The default: whichever methods suit the instance, one after another."""
+"""The default: whichever methods suit the instance, one after another.
+
+main = lagrangian if it supports the instance's features, else fix-and-optimize
+run main until it ends or, if it is fix-and-optimize, until mip's turn is due
+if a gap is left and the instance is small: run mip from the best plan, for some nodes
+if a gap is still left: run main to its end, with mip's plan
+"""
 
 import math
 from typing import Any
 
-from pydantic import Field
-
-from mlls_dist.methods.base import Params, Search
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
+from mlls_dist.methods.registry import check_supported
+from mlls_dist.problem.instance import Flags, Floats
+from mlls_dist.solvers.base import Solver, SolverParams
 from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize, FixAndOptimizeParams
-from mlls_dist.solvers.lagrangian.search import Lagrangian, LagrangianParams, leaves_gap
-from mlls_dist.solvers.mip.formulation import Name, commodity_lots
+from mlls_dist.solvers.lagrangian.search import Lagrangian, LagrangianParams
+from mlls_dist.solvers.mip.formulation import FEW_LOTS, Name, commodity_lots
 from mlls_dist.solvers.mip.search import Mip, MipParams
 
-# Up to this many lot variables, HiGHS solves the multi-commodity formulation's root in seconds.
-SMALL = 50_000
 NODES_TO_FINISH = 1_000
 # With capacity, mip has a turn up to this many item-periods. Its time grows about as their square, so with that square
 # its turn comes later and has fewer nodes.
@@ -23,27 +26,24 @@ NODES_WITH_CAPACITY = 150_000_000
 MOST_NODES = 20_000
 
 
-class AutoParams(Params):
-    gap: float = Field(0.0, ge=0, lt=1, description="stop once no plan can be cheaper by more than this share")
-
-
-class Auto(Search[AutoParams]):
+class Auto(Solver[SolverParams]):
     """fix-and-optimize where capacity is limited, else lagrangian; on a small instance, mip then works on a proof."""
 
-    Params = AutoParams
+    Params = SolverParams
     source = "docs/solver.md"
     revision = 3
-    supported_features = BASIC_FEATURES | {"capacity"}
+    supported_features = Lagrangian.supported_features | FixAndOptimize.supported_features
 
     def start(self) -> None:
         instance, gap = self.instance, self.params.gap
         self.main: FixAndOptimize | Lagrangian
-        if "capacity" in instance.features:
-            self.main = FixAndOptimize(instance, FixAndOptimizeParams(gap=gap), self.seed)
-        else:
+        if instance.features <= Lagrangian.supported_features:
             self.main = Lagrangian(instance, LagrangianParams(gap=gap), self.seed)
-        self.method: Search[Any] = self.main
-        self._mip_is_decided = False
+        else:
+            check_supported("auto", FixAndOptimize, instance)
+            self.main = FixAndOptimize(instance, FixAndOptimizeParams(gap=gap), self.seed)
+        self.method: Solver[Any] = self.main
+        self._mip_is_decided = not instance.features <= Mip.supported_features
 
     def advance(self, units: int) -> int:
         try:
@@ -69,15 +69,15 @@ class Auto(Search[AutoParams]):
     def close(self) -> None:
         self.method.close()
 
-    def _ahead(self) -> Search[Any]:
+    def _ahead(self) -> Solver[Any]:
         return self.main if self.main.cost < self.method.cost else self.method
 
     def _publish(self) -> None:
         method = self.method
         self.cost, self.proved_infeasible = self._ahead().cost, method.proved_infeasible
-        if bounds := [bound for bound in (self.lower_bound, method.lower_bound) if bound is not None]:
-            self.lower_bound = min(self.cost, max(bounds))
-        self.finished = self.proved_infeasible or not leaves_gap(self.cost, self.lower_bound, self.params.gap)
+        self.claim(self.lower_bound, self.main.lower_bound, method.lower_bound)
+        self.withdrawn_bound = self.withdrawn_bound or method.withdrawn_bound
+        self.finished = self.proved_infeasible or not self.has_gap
         if self.finished:
             self.close()
             return
@@ -92,7 +92,7 @@ class Auto(Search[AutoParams]):
         main, cells = self.main, self.instance.demand.size
         if isinstance(main, Lagrangian):
             self._mip_is_decided = main.finished
-            is_due = main.finished and commodity_lots(self.instance) <= SMALL
+            is_due = main.finished and commodity_lots(self.instance) <= FEW_LOTS
             return self._mip("multi-commodity", NODES_TO_FINISH) if is_due else None
         self._mip_is_decided = main.finished or main.jobs.effort >= EFFORT_BEFORE_MIP * cells**2
         if not self._mip_is_decided or cells > MOST_CELLS_WITH_CAPACITY:
@@ -105,9 +105,11 @@ class Auto(Search[AutoParams]):
         params = MipParams(formulation=formulation, gap=self.params.gap, max_nodes=max_nodes)
         return Mip(self.instance, params, self.seed)
 
-    def _hand_over(self, method: Search[Any]) -> None:
+    def _hand_over(self, method: Solver[Any]) -> None:
         lots = self.lots() if self.cost < math.inf else self.nearest_lots()
         if lots is not None:
             method.offer(lots)
+        if isinstance(self.method, FixAndOptimize) and isinstance(method, Mip):  # between two subproblems
+            self.method.pass_process_to(method)
         self.close()
         self.method = method

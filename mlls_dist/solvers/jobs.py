@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-# A job returns its effort in cells, where one cell is what an iteration spends on one share.
+# A job returns its effort, where 1 is what an iteration of the relaxation spends on one share. Efforts stand in for the
+# clock, which a search may not read, so a change to any constant named *_EFFORT changes trajectories.
 Job = Callable[[], int]
 
-UNIT_EFFORT = 1_000_000
-CALL_EFFORT = 8_000
+UNIT_EFFORT = 1_000_000  # of a unit of work
+CALL_EFFORT = 8_000  # of any job, for its time in Python
 
 
 class JobStack:

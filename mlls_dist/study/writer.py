@@ -77,6 +77,7 @@ class StoreWriter:
 
     def __init__(self, folder: Path, study: Study, watcher: RaceWatcher | None = None) -> None:
         self.failed = 0
+        self.warned: list[str] = []  # the ids of runs whose bound was dropped
         self._watcher = watcher
         self._folder = folder
         self._study = study
@@ -116,6 +117,8 @@ class StoreWriter:
             self._watcher.on_result(run, result)
         self._unsaved.append((run, result))
         self.failed += result.status != "ok"
+        if result.status == "ok" and result.error:
+            self.warned.append(run.id)
         self._unsaved_bytes += sum(
             map(len, (result.plan.quantities, result.trace, result.migrations, result.moves, result.load))
         )

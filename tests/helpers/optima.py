@@ -10,7 +10,10 @@ from mlls_dist.solvers.mip.formulation import Formulation
 
 
 def brute_force(instance):
-    """Every set of setups, each with a linear program for its lots that has no big M. inf if none is feasible."""
+    """Every set of setups, each with a linear program for its lots that has no big M. inf if none is feasible.
+
+    A setup that is not yet decided is open for free, so sets that cannot beat the best are passed over together.
+    """
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("threads", 1)  # a process keeps its first count, and HiGHS then refuses any other
@@ -30,16 +33,28 @@ def brute_force(instance):
         overtime = 0 if resource.overtime_cost is None else highs.addVariable(obj=resource.overtime_cost)
         highs.addConstr(load - overtime <= resource.capacity[t])
 
-    best = math.inf
-    choices = [[0] if i in instance.arc_parent and t < instance.lead_time[i] else [0, 1] for i, t in cells]
-    for setups in itertools.product(*choices):
-        for cell, setup in zip(cells, setups, strict=True):
-            highs.changeColBounds(lot[cell].index, 0, math.inf if setup else 0)
-            highs.changeColBounds(is_open[cell].index, setup, setup)
+    def limit(cell, may_make, pays):
+        highs.changeColBounds(lot[cell].index, 0, math.inf if may_make else 0)
+        highs.changeColBounds(is_open[cell].index, pays, pays)
+
+    def cheapest(undecided, best):
         highs.run()
-        if highs.getModelStatus().name == "kOptimal":
-            best = min(best, highs.getObjectiveValue())
-    return best
+        if highs.getModelStatus().name != "kOptimal" or highs.getObjectiveValue() >= best:
+            return best
+        values = highs.getSolution().col_value
+        cell = next((cell for cell in undecided if values[lot[cell].index] > 1e-9), None)
+        if cell is None:
+            return highs.getObjectiveValue()
+        for setup in (0, 1):
+            limit(cell, setup, setup)
+            best = cheapest([other for other in undecided if other != cell], best)
+        limit(cell, True, 0)
+        return best
+
+    possible = [(i, t) for i, t in cells if not (i in instance.arc_parent and t < instance.lead_time[i])]
+    for cell in cells:
+        limit(cell, cell in possible, 0)
+    return cheapest(possible, math.inf)
 
 
 def optimum(instance, formulation="multi-commodity"):

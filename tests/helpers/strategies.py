@@ -79,3 +79,34 @@ def capacitated_instances():
 # Few enough setups for brute force, and few enough for HiGHS.
 TINY = instances(3, st.integers(1, 3)) | instances(2, st.integers(4, 5))
 SMALL_CAPACITATED = st.builds(with_resources, instances(5, st.integers(1, 7)), st.integers(0, 2**32))
+
+
+def rescaled(instance, seed):
+    """The same problem with each item and resource times 1e-4 to 1e3, and the money's factor, from 1e-6 to 1e4."""
+    random = np.random.default_rng(seed)
+    amount, money = 10 ** random.uniform(-4, 3, len(instance.items)), 10 ** random.uniform(-6, 4)
+    return times(instance, amount, 10 ** random.uniform(-4, 3, len(instance.resources)), money), money
+
+
+def times(instance, amount, time, money):
+    """Written out, so as to share nothing with the product's own change of units."""
+    resources = [
+        Resource(
+            r.id,
+            r.capacity * factor,
+            None if r.overtime_cost is None else r.overtime_cost * money / factor,
+            r.unit_time * factor / amount,
+            r.setup_time * factor,
+        )
+        for r, factor in zip(instance.resources, time, strict=True)
+    ]
+    return replace(
+        instance,
+        setup_cost=instance.setup_cost * money,
+        holding_cost=instance.holding_cost * money / amount[:, None],
+        unit_cost=instance.unit_cost * money / amount[:, None],
+        demand=instance.demand * amount[:, None],
+        initial_stock=instance.initial_stock * amount,
+        arc_quantity=instance.arc_quantity * amount[instance.arc_component] / amount[instance.arc_parent],
+        resources=tuple(resources),
+    )

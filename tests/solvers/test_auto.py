@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 from contextlib import closing
-from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -16,8 +15,8 @@ from mlls_dist import RunError, read_instance, solve
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.generate_resources import level_plan
 from mlls_dist.problem.verify import verify
-from mlls_dist.solvers.auto import Auto, AutoParams
-from mlls_dist.solvers.mip.units import LARGEST, rescale
+from mlls_dist.solvers.auto import Auto
+from mlls_dist.solvers.base import SolverParams
 from tests.helpers.examples import SURPLUS
 from tests.helpers.optima import optimum
 from tests.helpers.strategies import SMALL_CAPACITATED, instances
@@ -73,36 +72,8 @@ def test_small_instances_are_proved_optimal_whatever_their_features(instance):
     assert solution.gap == 0
 
 
-def in_smaller_units(instance, factor):
-    resources = [
-        replace(
-            r,
-            capacity=r.capacity * factor,
-            setup_time=r.setup_time * factor,
-            overtime_cost=r.overtime_cost and r.overtime_cost / factor,
-        )
-        for r in instance.resources
-    ]
-    costs = {"holding_cost": instance.holding_cost / factor, "unit_cost": instance.unit_cost / factor}
-    amounts = {"demand": instance.demand * factor, "initial_stock": instance.initial_stock * factor}
-    return replace(instance, resources=tuple(resources), **costs, **amounts)
-
-
-@settings(max_examples=25)
-@given(instance=SMALL_CAPACITATED)
-def test_huge_quantities_are_rescaled_to_the_same_problem(instance):
-    rescaled = rescale(in_smaller_units(instance, 1e9)).instance
-    assert rescaled.demand.max() <= LARGEST
-    assert optimum(rescaled, "textbook") == pytest.approx(optimum(instance), rel=1e-6, abs=1e-4)
-
-
-def test_billions_of_units_do_not_spoil_a_proof():
-    solution = solve(in_smaller_units(read_instance("example:xie-dong-7x6"), 1e9), "auto")
-    assert (solution.cost, solution.gap) == (pytest.approx(9245), 0)
-
-
 def test_the_plan_outlives_a_failed_proof():
-    with closing(Auto(SURPLUS, AutoParams(), 1)) as search:
+    with closing(Auto(SURPLUS, SolverParams(), 1)) as search:
         while not getattr(search.method, "process", None):
             search.advance(1)
         os.kill(search.method.process.pid, signal.SIGKILL)

@@ -13,6 +13,7 @@ from mlls_dist.solvers.lagrangian.capacity import PricedRelaxation
 from mlls_dist.solvers.lagrangian.certificate import ROUNDING, SHARE_FLOOR
 from mlls_dist.solvers.lagrangian.costs import new_costs, settle_stock, update_costs
 from mlls_dist.solvers.lagrangian.dive import Dive
+from mlls_dist.solvers.lagrangian.relaxation import SET_UP_EFFORT
 from mlls_dist.solvers.lagrangian.sizing import BYTES_PER_CELL, Sizing
 
 CELL_LIMIT = 400 * 2**20 // BYTES_PER_CELL
@@ -71,7 +72,7 @@ class CapacitatedBound:
             self._relaxation = PricedRelaxation(
                 self.instance, self.jobs, self._supply, sizing.chosen, CELL_LIMIT, resources, lots
             )
-        return 30 * lots.size
+        return SET_UP_EFFORT * lots.size
 
     def _review(self) -> int:
         assert self._relaxation

@@ -1,4 +1,16 @@
-"""The main loop. Each cycle raises the bound, anneals one plan, and then gives parts of the best plan to HiGHS."""
+"""The main loop of `fix-and-optimize`. The jobs below unroll this, and wait for HiGHS wherever they ask it:
+
+    plan lot for lot and by Wagner-Whitin, and cut that to the capacities       _begin
+    while a gap is left, and one of the last `patience` cycles has gained:      _cycle
+        raise the bound, unless it has settled                                  CapacitatedBound.raise_bound
+        anneal, in turn from a dive, from the best plan and hot                 _anneal, _cool
+        ask for the best lots for those setups, then about any overloads        _repair
+        for half of the annealing's effort:                                     _plan_subproblems
+            ask for the best setups in a region of the best plan                _improve
+        allow the next annealing three times the moves
+
+Everything here is in standard units.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,18 +23,19 @@ from mlls_dist.errors import InputError
 from mlls_dist.kernels.capacity import decode_within_capacity
 from mlls_dist.kernels.capacity_workspace import new_capacity_workspace
 from mlls_dist.kernels.decode import decode, new_plan
+from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.rng import new_stream
-from mlls_dist.methods.base import MAX_COUNT, Params
+from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.problem.instance import Flags, Floats
 from mlls_dist.problem.resources import loads_of, overload_of, resources_of
 from mlls_dist.problem.verify import verify
+from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.fix_and_optimize.annealing import Annealing
 from mlls_dist.solvers.fix_and_optimize.bound import CapacitatedBound
 from mlls_dist.solvers.fix_and_optimize.regions import Region, Regions
 from mlls_dist.solvers.fix_and_optimize.subproblem import Outcome, Subproblem
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
 from mlls_dist.solvers.lagrangian.incumbent import Incumbent
-from mlls_dist.solvers.lagrangian.search import leaves_gap
 from mlls_dist.solvers.loads import lacks_capacity, overload_penalty
 from mlls_dist.solvers.mip.highs_search import HighsSearch
 
@@ -31,6 +44,8 @@ MOST_CELLS = 1_000_000
 CELLS_FOR_ALL_LOTS = 5_000
 # Efforts in the job stack's terms: of a move or shift, of a subproblem, and of a simplex iteration in it.
 MOVE_EFFORT, CALL_EFFORT, ITERATION_EFFORT = 125, 5_000_000, 60_000
+# For each item and period: of the first plans, of setting up an annealing and of choosing a region.
+BEGINNING_EFFORT, HEATING_EFFORT, REGION_EFFORT = 300, 200, 50
 # Moves and shifts of an annealing for each item-period: in the first cycle, their growth, and at most.
 FIRST_MOVES, MOVES_GROWTH, MOST_MOVES = 100, 3, 12_000
 MOST_MOVES_IN_ALL = 40_000_000
@@ -47,8 +62,7 @@ MOST_REPAIRS = 8
 PROGRESS = 5e-4
 
 
-class FixAndOptimizeParams(Params):
-    gap: float = Field(0.0, ge=0, lt=1, description="stop once no plan can be cheaper by more than this share")
+class FixAndOptimizeParams(SolverParams):
     patience: int = Field(12, ge=1, le=MAX_COUNT, description="stop after this many cycles that gain under 0.05%")
 
 
@@ -66,6 +80,8 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
                 f"{instance.name!r} has {instance.demand.size:,} item-periods, over fix-and-optimize's limit of "
                 f"{MOST_CELLS:,}; use another method, such as ivnd, or plan fewer items or periods at once"
             )
+        super().start()
+        instance = self.standard.instance
         self.jobs = JobStack()
         self.bounding: CapacitatedBound | None = None
         self._resources = resources_of(instance)
@@ -81,10 +97,6 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         self._to_beat = math.inf, math.inf
         self.jobs.push(self._begin, self._cycle)
 
-    @property
-    def has_gap(self) -> bool:
-        return leaves_gap(self.cost, self.lower_bound, self.params.gap)
-
     def advance(self, units: int) -> int:
         if self._asked:
             if not (self._is_sent and self.process):  # a copy from a checkpoint asks again
@@ -94,7 +106,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
                 return 0
             then, self._asked, self._is_sent = self._asked[1], None, False
             self.jobs.effort += CALL_EFFORT + ITERATION_EFFORT * outcome.iterations
-            then(outcome if outcome.lots is None else outcome._replace(lots=outcome.lots * self.rescaled.unit))
+            then(outcome)
         end = self.jobs.effort + UNIT_EFFORT
         while self.jobs and self.jobs.effort < end and not self._asked and self.has_gap:
             if self._migrants:
@@ -111,7 +123,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
     def replace(self, index: int, setups: Flags) -> bool:
         """A migrant need not be better as a whole: subproblems choose between its setups and the best plan's."""
         self._rival = setups.copy()
-        self.offer(self._decode(setups))
+        self.offer_standard(self._decode(setups))
         self._migrants = [self._rival] if len(self._resources.item) else []
         self._publish()
         return True
@@ -119,18 +131,20 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
     def _publish(self) -> None:
         self._lacks_capacity &= self.cost == math.inf
         if self.bounding and not self._lacks_capacity:
-            self.lower_bound = min(self.cost, self.bounding.bound)
+            self.claim(self.bounding.bound * self.standard.money)
 
     def _begin(self) -> int:
         latest = self._unlimited(np.ones(self.instance.demand.shape, np.bool_))
-        self._lacks_capacity = lacks_capacity(self.instance, self._resources, latest)
-        self.offer(latest)
-        unlimited = Incumbent(self.instance, JobStack())
+        self._lacks_capacity = lacks_capacity(self.standard.instance, self._resources, latest)
+        self.offer_standard(latest)
+        unlimited = Incumbent(self.standard.instance, JobStack())
         unlimited.construct(0.5)
-        self.offer(unlimited.lots)
-        self.offer(self._decode(unlimited.setups))
-        self.bounding = CapacitatedBound(self.instance, self.jobs, self._resources, self._stream, unlimited.lots)
-        return 300 * latest.size
+        self.offer_standard(unlimited.lots)
+        self.offer_standard(self._decode(unlimited.setups))
+        self.bounding = CapacitatedBound(
+            self.standard.instance, self.jobs, self._resources, self._stream, unlimited.lots
+        )
+        return BEGINNING_EFFORT * latest.size
 
     def _cycle(self) -> int:
         assert self.bounding
@@ -158,18 +172,20 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         elif start == "dive":
             dived = self._unlimited(self.bounding.setups)
             loads = loads_of(self._resources, dived)
-            self.offer(dived)
+            self.offer_standard(dived)
             if np.maximum(loads - self._resources.capacity, 0).sum() <= MOST_EXCESS * loads.sum():
                 lots, heat = dived, DIVE_HEAT
-        annealing = Annealing(self.instance, self._resources, self.bounding.prices, lots, self._stream, heat, moves)
+        annealing = Annealing(
+            self.standard.instance, self._resources, self.bounding.prices, lots, self._stream, heat, moves
+        )
         self.jobs.push(partial(self._cool, annealing), partial(self._plan_subproblems, moves))
-        return 200 * lots.size
+        return HEATING_EFFORT * lots.size
 
     def _cool(self, annealing: Annealing) -> int:
         before = annealing.record.cost[0]
         annealing.advance(UNIT_EFFORT // MOVE_EFFORT)
         if annealing.record.cost[0] < before:
-            self.offer(annealing.record.lots)
+            self.offer_standard(annealing.record.lots)
         if annealing.is_done:
             self._repair(annealing.lots, MOST_REPAIRS)
         else:
@@ -178,12 +194,12 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _repair(self, lots: Floats, tries: int) -> None:
         """First the best lots for the same setups, then subproblems around overloads for as long as that may pay."""
-        self.offer(lots)
+        self.offer_standard(lots)
         self._rival = lots > 0
         overload = overload_of(self._resources, lots)
         if tries == MOST_REPAIRS and len(self._resources.item) and lots.size <= CELLS_FOR_ALL_LOTS:
             region = Region(np.zeros_like(self._rival), np.ones_like(self._rival))
-        elif tries and overload.any() and verify(self.instance, lots).cost < self.cost:
+        elif tries and overload.any() and verify(self.standard.instance, lots).cost * self.standard.money < self.cost:
             region = self._regions.around(overload)
         else:
             return
@@ -207,7 +223,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         else:
             region = self._regions.next(None if self._rival is None else self._rival != (lots > 0))
         self._ask(lots, lots > 0, region, partial(self._improved, until, bool(region.free.all())))
-        return 50 * lots.size
+        return REGION_EFFORT * lots.size
 
     def _improved(self, until: int, was_whole: bool, outcome: Outcome) -> None:
         self._take(outcome)
@@ -221,30 +237,31 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _take(self, outcome: Outcome) -> None:
         if outcome.lots is not None:
-            self.offer(outcome.lots)
+            self.offer_standard(outcome.lots)
 
     def _ask(self, lots: Floats, is_open: Flags, region: Region, then: Callable[[Outcome], None]) -> None:
-        instance, unit = self.rescaled
-        penalty = overload_penalty(instance, lots / unit) if overload_of(self._resources, lots).any() else None
+        instance = self.standard.instance
+        penalty = overload_penalty(instance, lots) if overload_of(self._resources, lots).any() else None
         seed = int(self._random.randint(2**31))
-        self._asked = Subproblem(instance, lots / unit, is_open, *region, penalty, seed), then
+        self._asked = Subproblem(instance, lots, is_open, *region, penalty, seed), then
 
     def _best(self) -> Floats:
         lots = self.lots() if self.cost < math.inf else self.nearest_lots()
         assert lots is not None
-        return lots
+        return lots / self.standard.unit
 
     def _decode(self, setups: Flags) -> Floats:
         """Lots that fit the capacities, if the decoder can make them."""
+        instance = self.standard.instance
         if len(self._resources.item):
-            plan = new_plan(self.model)
+            plan = new_plan(model_of(self.standard.instance))
             plan.setups[:] = setups
-            if decode_within_capacity(self.model, new_capacity_workspace(self.instance), plan, True) < math.inf:
+            if decode_within_capacity(model_of(instance), new_capacity_workspace(instance), plan, True) < math.inf:
                 return plan.lots
         return self._unlimited(setups)
 
     def _unlimited(self, setups: Flags) -> Floats:
-        plan = new_plan(self.model)
+        plan = new_plan(model_of(self.standard.instance))
         plan.setups[:] = setups
-        decode(self.model, plan)
+        decode(model_of(self.standard.instance), plan)
         return plan.lots

@@ -22,7 +22,7 @@ from mlls_dist.solvers.lagrangian.relaxation import Fixing, Relaxation
 from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE, add_last, load, singles, slide, store, to_singles
 from mlls_dist.solvers.lagrangian.stock import trace_let_off
 from mlls_dist.solvers.loads import usual_prices
-from mlls_dist.solvers.mip.formulation import largest_lots
+from mlls_dist.solvers.lot_limits import largest_lots
 
 # For an excess of one usual load, a price moves by this share of the usual price and of itself.
 PRICE_STEP = 0.04
@@ -32,6 +32,7 @@ SHRINKING = 0.75
 LEAST_PACE = 0.1
 # Where no plan exists, prices would rise for ever. They stop at this many times the usual one.
 HIGHEST_PRICE = 1e5
+PRICING_EFFORT = 6  # for each item and period
 
 
 class CapacityPrices(NamedTuple):
@@ -102,7 +103,7 @@ class PricedRelaxation(Relaxation):
         effort = 0 if self.stock_prices else self._update_costs()  # with stock prices, the base class updates them
         effort += super()._end_iteration()
         self.tables.setup[:] = self.costs.setup
-        return effort + 6 * self._made.size
+        return effort + PRICING_EFFORT * self._made.size
 
     def _end_certificate(self) -> int:
         before = self.bound

@@ -1,14 +1,13 @@
-"""The bound that a set of shares proves, in float64. It holds for any shares, however the iterations came by them."""
+"""The bound that a set of shares proves, in float64. It holds for any shares, however the iterations came by them.
 
-import math
+See docs/mathematics.md, "The dual".
+"""
+
 from typing import NamedTuple
 
-import numpy as np
-
 from mlls_dist.kernels.jit import kernel
-from mlls_dist.kernels.model import Model
 from mlls_dist.problem.instance import Floats
-from mlls_dist.solvers.lagrangian.costs import Costs, Supply
+from mlls_dist.solvers.lagrangian.costs import Costs
 from mlls_dist.solvers.lagrangian.iteration import Cells, Network, locate, node_range
 from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE, doubles, if_less, least, load, store, to_doubles
 
@@ -17,7 +16,6 @@ SHARE_FLOOR = 1e-9
 NEGLIGIBLE_SHARE = 4 * SHARE_FLOOR
 # Far more than float64 loses in the sums behind a bound.
 ROUNDING = 1e-12
-DECIMALS = 6
 
 
 class Ledger(NamedTuple):
@@ -68,34 +66,3 @@ def cheapest_routes(network: Network, cells: Cells, costs: Costs, ledger: Ledger
         for element in range(VECTOR_SIZE):
             total += values[element]
     return total
-
-
-class Grid:
-    """Where the data have few decimals, the optimum is a multiple of some step, to which a bound may be rounded up."""
-
-    def __init__(self, model: Model, supply: Supply) -> None:
-        self.origin = supply.settled_cost
-        self.step = 0.0
-        # Then some optimal plan's lots are sums of whole multiples of demands.
-        if not supply.shares_stock and (model.component_quantity % 1 == 0).all():
-            setup, demand = _common_divisor(model.setup_cost), _common_divisor(supply.demand)
-            per_unit = _common_divisor(np.concatenate([model.holding_cost, model.unit_cost]))
-            if setup is not None and demand is not None and per_unit is not None:
-                self.step = math.gcd(setup * 10**DECIMALS, demand * per_unit) / 10 ** (2 * DECIMALS)
-
-    def round_up(self, bound: float) -> float:
-        if not math.isfinite(bound):
-            return bound if bound > 0 else 0.0
-        bound -= ROUNDING * abs(bound)
-        if self.step > ROUNDING * abs(bound):
-            return self.origin + math.ceil((bound - self.origin) / self.step) * self.step
-        return bound
-
-
-def _common_divisor(values: Floats) -> int | None:
-    """In units of the last decimal; None if the values have more."""
-    scaled = np.unique(values) * 10**DECIMALS
-    whole = scaled.round()
-    if whole[-1] > 2**53 or (abs(scaled - whole) > 1e-15 * whole).any():
-        return None
-    return int(np.gcd.reduce(whole.astype(np.int64)))

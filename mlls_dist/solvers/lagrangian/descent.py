@@ -8,7 +8,11 @@ from mlls_dist.kernels.decode import Plan, gather_requirements, open_early_setup
 from mlls_dist.kernels.jit import inline, kernel
 from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.wagner_whitin import Workspace, wagner_whitin
-from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.netting import lot_for_lot
+
+# Of an item's total. A setup that was charged to less than this would swamp all other costs.
+LEAST_DRAW_SHARE = 1e-10
 
 
 class Prices(NamedTuple):
@@ -16,6 +20,18 @@ class Prices(NamedTuple):
 
     making: Floats
     having: Floats
+    least_draw: Floats  # by item: no lot of a parent takes less of it
+
+
+def new_prices(instance: Instance) -> Prices:
+    required = lot_for_lot(instance)
+    floor = (LEAST_DRAW_SHARE * (required.sum(axis=1) + instance.initial_stock)).tolist()
+    pieces = np.concatenate([required, instance.demand], axis=1)
+    least = np.where(pieces > 0, pieces, np.inf).min(axis=1).tolist()
+    arcs = instance.arc_parent.tolist(), instance.arc_component.tolist(), instance.arc_quantity.tolist()
+    for parent, component, quantity in zip(*arcs, strict=True):
+        least[component] = min(least[component], quantity * least[parent])
+    return Prices(np.zeros(required.shape), np.zeros(required.shape), np.maximum(least, floor))
 
 
 @kernel
@@ -61,12 +77,12 @@ def _price(model: Model, plan: Plan, prices: Prices, item: int) -> None:
             later[t] += quantity * component_price[t]
 
     lives_on_stock = model.initial_stock[item] > 0
-    carried = np.inf
+    carried, per_unit = np.inf, 1 / prices.least_draw[item]
     for t in range(periods):
         is_open = plan.setups[item, t]
         lives_on_stock &= not is_open
-        # Charging one unit the whole setup keeps parents away from a closed period unless there is no other.
-        made = making[t] + model.setup_cost[item, t] * (not is_open)
+        # Whatever a parent draws from a closed period pays at least the whole setup, so it never seems to gain by it.
+        made = making[t] + model.setup_cost[item, t] * (not is_open) * per_unit
         having[t] = np.inf if lives_on_stock else min(carried, made)
         carried = having[t] + model.holding_cost[item, t]
     if lives_on_stock:  # to the end, so that a unit drawn from it is one that need not be held

@@ -26,6 +26,9 @@ LOYALTY = 0.3
 # A dive ends early with fewer half-open setups than this share of the items.
 UNDECIDED_SHARE = 0.01
 DIVE_SHARE_FLOOR = 1e-6
+# Its last usage is rounded to a plan at each of these.
+ROUNDINGS = (0.4, 0.05)
+START_EFFORT, TILT_EFFORT = 5, 1  # for each item and period
 
 
 class Planner(Protocol):
@@ -51,7 +54,7 @@ class Dive:
         self._bias[:, self.relaxation.network.margin :] = loyalty * ~self._choose_region()
         self.relaxation.share_floor = DIVE_SHARE_FLOOR
         self.jobs.push(self.relaxation.restore, partial(self._press, 1))
-        return 5 * self._bias.size
+        return START_EFFORT * self._bias.size
 
     def _choose_region(self) -> Flags:
         """In turn: everything, a window of periods, and one item with all that goes into it."""
@@ -88,10 +91,10 @@ class Dive:
         if iterations > ITERATIONS or (
             iterations > ITERATIONS // 4 and undecided.sum() <= UNDECIDED_SHARE * len(usage)
         ):
-            self.jobs.push(*(partial(self.incumbent.consider, relaxation.usage > cut) for cut in (0.4, 0.05)))
+            self.jobs.push(*(partial(self.incumbent.consider, relaxation.usage > cut) for cut in ROUNDINGS))
         else:
             self.jobs.push(relaxation.iterate, partial(self._press, iterations + 1))
-        return usage.size
+        return TILT_EFFORT * usage.size
 
     def _random(self, count: int) -> Floats:
         values = np.empty(count)

@@ -11,11 +11,13 @@ from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whi
 from mlls_dist.problem.instance import Flags, Instance
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.crossover import Patches, cost_of, find_patches
-from mlls_dist.solvers.lagrangian.descent import Prices, add_components, descend
+from mlls_dist.solvers.lagrangian.descent import add_components, descend, new_prices
 
 # A gain below this share of the cost is rounding.
 TOLERANCE = 1e-12
 MOST_ROUNDS = 12
+# In passes over the plan, each about one decoding.
+CONSTRUCTION_EFFORT, DESCENT_EFFORT, CROSSOVER_EFFORT = 3, 5, 4
 
 
 class Incumbent:
@@ -25,7 +27,7 @@ class Incumbent:
         self.cost = math.inf
         self.lots = np.zeros(shape)
         self._plan = new_plan(model_of(instance))
-        self._prices = Prices(np.zeros(shape), np.zeros(shape))
+        self._prices = new_prices(instance)
         self._work = new_workspace(instance.periods)
         self._pass_effort = (2 * len(instance.items) + len(instance.arc_parent) // 2) * instance.periods
 
@@ -40,7 +42,7 @@ class Incumbent:
         below = own.copy()
         add_components(model, below, np.zeros_like(model.lead))
         sequential_wagner_whitin(model, self._plan, inherited * (below - own)[:, 0], np.zeros(len(own)), self._work)
-        return 3 * self._pass_effort + self.consider(self._plan.setups, cross=False)
+        return CONSTRUCTION_EFFORT * self._pass_effort + self.consider(self._plan.setups, cross=False)
 
     def consider(self, setups: Flags, cross: bool = True) -> int:
         """Descend from these setups, the first round at once, then cross the result with the best plan before."""
@@ -56,7 +58,7 @@ class Incumbent:
             self.jobs.push(partial(self._descend, new_setups, new_cost, rounds - 1, mate))
         elif mate is not None:
             self.jobs.push(partial(self._cross, new_setups if new_cost <= cost else setups, mate))
-        return 5 * self._pass_effort
+        return DESCENT_EFFORT * self._pass_effort
 
     def _cross(self, one: Flags, other: Flags) -> int:
         model = model_of(self.instance)
@@ -65,7 +67,7 @@ class Incumbent:
             cost, other_cost = cost_of(model, one, self._plan), cost_of(model, other, self._plan)
             child = one if cost <= other_cost else other
             self.jobs.push(partial(self._try_patch, child, min(cost, other_cost), patches, 0, False))
-        return 4 * self._pass_effort
+        return CROSSOVER_EFFORT * self._pass_effort
 
     def _try_patch(self, child: Flags, cost: float, patches: Patches, index: int, gained: bool) -> int:
         trial = child.copy()

@@ -1,4 +1,4 @@
-"""The relaxation's state, and the jobs that move it."""
+"""The relaxation's state, and the jobs that move it. docs/mathematics.md says which array holds which symbol."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,8 +8,9 @@ import numpy as np
 from mlls_dist.kernels.model import model_of
 from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
-from mlls_dist.solvers.lagrangian.certificate import SHARE_FLOOR, Grid, Ledger, cheapest_routes, sum_shares
+from mlls_dist.solvers.lagrangian.certificate import SHARE_FLOOR, Ledger, cheapest_routes, sum_shares
 from mlls_dist.solvers.lagrangian.costs import FREE, OPEN, Singles, Supply, new_costs, update_costs
+from mlls_dist.solvers.lagrangian.grid import Grid
 from mlls_dist.solvers.lagrangian.iteration import (
     Cells,
     Network,
@@ -30,6 +31,10 @@ USAGE_WEIGHT = 0.2
 TIE_BREAK = 1e-5
 # A band is widened when, iteration after iteration, this much of a commodity leaves it.
 TOLERATED_ESCAPE = 0.02
+# For each item and period: of making a relaxation, of renewing its costs and of closing an iteration.
+SET_UP_EFFORT, COSTS_EFFORT, CLOSING_EFFORT = 30, 6, 0.5
+# An iteration passes over each cell a few times, and once more for each of its node's arcs.
+CELL_EFFORT, ARC_EFFORT = 0.75, 0.25
 
 
 class Relaxation:
@@ -54,8 +59,7 @@ class Relaxation:
         self._allocate(layout)
         self._base = self._routes = 0.0
         self._iterations_watched = 0
-        # An iteration passes over each cell a few times, and once more for each of its node's arcs.
-        self._effort_per_cell = 0.75 + 0.25 * len(network.nodes.child) / len(network.nodes.item)
+        self._effort_per_cell = CELL_EFFORT + ARC_EFFORT * len(network.nodes.child) / len(network.nodes.item)
 
     @property
     def usage(self) -> Singles:
@@ -140,7 +144,7 @@ class Relaxation:
         costs, tables = self.costs, self.tables
         self._base = self._fill_costs()
         tables.make[:], tables.carry[:], tables.unpaid[:] = costs.make, costs.carry, costs.unpaid
-        return 6 * costs.make.size
+        return COSTS_EFFORT * costs.make.size
 
     def _fill_costs(self) -> float:
         return update_costs(model_of(self.instance), self.supply, self.costs)
@@ -180,4 +184,4 @@ class Relaxation:
 
     def _close(self, weight: float) -> int:
         close_iteration(self.tables, self.mean_usage, weight)
-        return self.mean_usage.size // 2
+        return int(CLOSING_EFFORT * self.mean_usage.size)

@@ -17,6 +17,7 @@ MOST_COPIES = 32
 # More copies tighten the bound and slow the iterations. They may always bring the cells up to a few, and never to many.
 FEW_CELLS = 200_000
 MANY_CELLS = 4_000_000
+DESIGN_EFFORT = 5  # for each node and period
 
 
 class Sizing:
@@ -43,7 +44,7 @@ class Sizing:
                 self._affordable = min(max(self.growth * layout.cells, FEW_CELLS), MANY_CELLS, self.cell_limit / 2)
             if copies < MOST_COPIES and layout.cells < self._affordable:
                 self.jobs.push(partial(self.choose, 2 * copies))
-        return 5 * len(network.nodes.item) * self.instance.periods
+        return DESIGN_EFFORT * len(network.nodes.item) * self.instance.periods
 
     def _design(self, copies: int) -> tuple[Network, Layout] | None:
         """Bands a little wider than the lags of the plan, or narrower where those do not fit."""

@@ -1,4 +1,7 @@
-"""Prices for the initial stock of components, which commodities compete for."""
+"""Prices for the initial stock of components, which commodities compete for.
+
+See docs/mathematics.md, "Prices for stock".
+"""
 
 import numpy as np
 

@@ -1,4 +1,17 @@
-"""The lower bound: ascent on the whole problem while that pays, then branch and bound on single setups."""
+"""The lower bound: ascent on the whole problem while that pays, then branch and bound on single setups.
+
+The jobs of one visit unroll this. What the branches assume is in docs/mathematics.md, "Branching".
+
+    take the branch with the lowest bound, and start from the root's shares     visit
+    repeat:
+        iterate for a round, and certify the bound                              _round
+        every other round, round the usage to a plan                            _review, as is the rest
+        if the bound meets the best cost: close the branch, and end
+        if the bound still rises: widen the bands, and go on
+        else if this is the root and its last visit still gained: keep it waiting, and end
+        else if no setup is half open: close the branch with its bound, and end
+        else: split it on a setup; go on with the likelier side if that is promising, or end
+"""
 
 import heapq
 import math
@@ -31,6 +44,7 @@ MOST_SPLITS_IN_VISIT = 14
 LEAST_FRACTION = 0.005
 # Usage is rounded to a plan at each of these in turn.
 THRESHOLDS = (0.4, 0.05, 0.25, 0.6, 0.12)
+REVIEW_EFFORT = 8  # for each item and period
 
 
 class Branch(NamedTuple):
@@ -104,7 +118,7 @@ class Tree:
             self._roundings += 1
             threshold = THRESHOLDS[self._roundings % len(THRESHOLDS)]
             self.jobs.push(partial(self.incumbent.consider, usage > threshold, is_done))
-        return 8 * usage.size
+        return REVIEW_EFFORT * usage.size
 
     def _pause_root(self, root: Branch, gain: float, is_leaf: bool) -> None:
         """Dives start from here. The better plans that they find decide whether more ascent is worth its time."""

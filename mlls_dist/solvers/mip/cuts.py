@@ -2,6 +2,7 @@
 
 An item's *echelon stock* is what it has made beyond the least that it must have, as such or within its parents. It
 gives the (l, S) inequalities of Barany, Van Roy and Wolsey, which know nothing of capacity. Lift-and-project cuts do.
+See docs/mathematics.md, "The formulations".
 """
 
 from collections.abc import Callable, Iterator
@@ -9,8 +10,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.problem.instance import Flags, Floats, Ints
 from mlls_dist.problem.netting import closing_stock, latest_lots
+from mlls_dist.problem.resources import resources_of, users_of
 from mlls_dist.solvers.mip.formulation import Formulation
 from mlls_dist.solvers.mip.lift_and_project import Cut, Rows, lift_and_project
 from mlls_dist.solvers.mip.program import ABSENT, Arrays
@@ -25,8 +27,8 @@ LEAST_GAIN = 5e-4
 BLOCK_CELLS = 200
 
 
-def strengthen(formulation: Formulation, report: Callable[[float], None]) -> Arrays:
-    """The program with the cuts that bind after some rounds. Each round's bound is reported."""
+def strengthen(formulation: Formulation, report: Callable[[float], None]) -> tuple[Arrays, Flags]:
+    """The program with the cuts that bind after some rounds, and their rows. Each round's bound is reported."""
     echelons = _Echelons(formulation)
     kept_rows = formulation.program.row_count
     echelons.add_covers()
@@ -60,7 +62,8 @@ def strengthen(formulation: Formulation, report: Callable[[float], None]) -> Arr
             highs.addRows(len(cuts), new.lower, new.upper, len(columns), first, columns, new.matrix.data)
             rows = rows.joined(new)
     matrix = rows.matrix
-    return Arrays(arrays.cost, arrays.upper, rows.lower, rows.upper, matrix.indptr, matrix.indices, matrix.data)
+    is_cut = (rows.lower < rows.upper) & (np.arange(len(rows.upper)) >= kept_rows)
+    return Arrays(arrays.cost, arrays.upper, rows.lower, rows.upper, matrix.indptr, matrix.indices, matrix.data), is_cut
 
 
 class _Echelons:
@@ -68,7 +71,7 @@ class _Echelons:
         instance, program = formulation.instance, formulation.program
         _, self.lots, self.stock, _ = formulation.layers[0]
         self.instance, self.program = instance, program
-        self.overtime = np.array(formulation.overtime, np.int64).reshape(-1, instance.periods)
+        self.overtime = formulation.overtime
         most = program.arrays().upper[self.lots]
         self.setups = np.where(most > 0, formulation.setups, ABSENT)
         loads = [(r.unit_time * most.max(axis=1) + r.setup_time).sum() for r in instance.resources]
@@ -77,7 +80,7 @@ class _Echelons:
         self.due_before = np.pad(self.due.cumsum(axis=1), ((0, 0), (1, 0)))
 
         # Either set of rows defines the echelon stock. Blocks by resource need the first, blocks by period the second.
-        self.echelon = program.add_columns(np.zeros_like(most))
+        self.echelon = program.add_columns(np.zeros_like(most), np.where(most.any(axis=1, keepdims=True), np.inf, 0))
         balance = program.add_rows(self.due, equal=True)
         program.add_terms(balance, self.lots, 1)
         program.add_terms(balance, self.echelon, -1)
@@ -118,8 +121,7 @@ class _Echelons:
     def blocks(self, by_resource: bool) -> Iterator[tuple[Ints, Ints]]:
         """The columns of each block, and the setups among them."""
         count, periods = self.due.shape
-        groups = [np.flatnonzero(r.unit_time + r.setup_time) for r in self.instance.resources if r.is_limited]
-        for items in groups if by_resource else [np.arange(count)]:
+        for items in users_of(resources_of(self.instance)) if by_resource else [np.arange(count)]:
             length = max(BLOCK_CELLS // len(items), 1) if by_resource else 1
             for first in range(0, periods, length):
                 now, since = slice(first, first + length), slice(max(first - 1, 0), first + length)
@@ -130,4 +132,4 @@ class _Echelons:
                     self.echelon[items, since],
                     self.overtime[:, now],
                 )
-                yield np.concatenate([setups, *(part.ravel() for part in parts)]), setups
+                yield np.concatenate([setups, *(part[part != ABSENT] for part in parts)]), setups

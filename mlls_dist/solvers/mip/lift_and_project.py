@@ -17,6 +17,8 @@ LEAST_FRACTION = 0.03
 LEAST_VIOLATION = 0.01
 # Cuts come in units of the setup, times this.
 SCALE = 100.0
+# In units of the setup. Cuts that meet at a plan to within HiGHS's tolerance have led it to false proofs.
+MARGIN = 1e-5
 
 
 class Cut(NamedTuple):
@@ -85,7 +87,7 @@ def lift_and_project(
             values = -(transposed @ of_rest[:count] + of_rest[count:])
             values[setup] += 1 - terms.sum()
             is_tiny = (abs(values) * size < 1e-9) | (abs(values) < 1e-10)
-            margin = 1e-9 + (np.maximum(-values, 0) * size)[is_tiny].sum()
+            margin = MARGIN + (np.maximum(-values, 0) * size)[is_tiny].sum()
             if abs(values).max() < 1e6:
                 yield Cut(columns[~is_tiny], SCALE * values[~is_tiny], SCALE * (margin - terms[~of_open].sum()))
         highs.changeColCost(setup, 0.0)

@@ -12,6 +12,8 @@ ABSENT = -1
 NO_COLUMNS: Ints = np.zeros(0, np.int64)
 # HiGHS's own is 1e-6, which lets a millionth of a large lot through a closed setup.
 FEASIBILITY_TOLERANCE = 1e-7
+# In standard units, a cost above this only serves to forbid. Lowering it keeps bounds valid, and HiGHS's sums sound.
+MOST_COST = 2.0**40
 WITHOUT_HEURISTICS = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -49,7 +51,7 @@ class Arrays(NamedTuple):
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
             0.0,
-            self.cost,
+            np.minimum(self.cost, MOST_COST),
             np.zeros(len(self.cost)),
             self.upper,
             self.row_lower,
@@ -97,10 +99,13 @@ class Program:
 
     def arrays(self) -> Arrays:
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        order = np.argsort(rows, kind="stable")
+        upper = np.concatenate(self._column_upper)
+        # A column that must be 0 may belong to an item that is never made, whose units are then arbitrary.
+        counted = np.flatnonzero(upper[columns] > 0)
+        order = counted[np.argsort(rows[counted], kind="stable")]
         return Arrays(
-            np.concatenate(self._cost),
-            np.concatenate(self._column_upper),
+            np.concatenate(self._cost) * (upper > 0),
+            upper,
             np.concatenate(self._row_lower),
             np.concatenate(self._row_upper),
             np.searchsorted(rows[order], np.arange(self.row_count + 1)),

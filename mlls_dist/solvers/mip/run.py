@@ -1,24 +1,44 @@
-"""One run of HiGHS on the whole model. It takes place in the HiGHS process."""
+"""The whole model, solved by HiGHS in its own process, and the checks on what HiGHS says.
+
+    build the model, with cuts if it is the strengthened one
+    search it                                                                   _search
+        if HiGHS's best plan leaks a lot through a closed setup:
+            search the part with that setup open, and the part with it closed
+    if that leaves a gap, and some cost was too high for HiGHS: search again, in larger money
+    if there is a proof, and it is of infeasibility or rests on cuts or on numbers that span widely:
+        search again, with presolve switched, another seed, and looser cuts or other formulations   _check
+        the lowest of the bounds counts
+
+See docs/mathematics.md, "HiGHS's proofs".
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.verify import verify
-from mlls_dist.solvers.mip.formulation import Formulation, Name, tidy
-from mlls_dist.solvers.mip.program import NO_COLUMNS, WITHOUT_HEURISTICS
+from mlls_dist.problem.bounds import PROOF_GAP
+from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.netting import lot_for_lot
+from mlls_dist.solvers.mip.formulation import FEW_LOTS, Formulation, Name, commodity_lots
+from mlls_dist.solvers.mip.lots import exact_cost, least_overload, lots_for
+from mlls_dist.solvers.mip.program import MOST_COST, WITHOUT_HEURISTICS, Arrays
+from mlls_dist.solvers.units import MONEY_LEEWAY, largest_amounts, money_for
 
+# HiGHS's costs and bounds are exact to about this share.
+TOLERANCE = 1e-7
 # A bound is reported when it has risen by this share.
 BOUND_STEP = 1e-6
-# The search for the least overload has this many nodes, and beyond this many item-periods only the linear program.
-NODES_FOR_NEAREST = 50
-MOST_CELLS_FOR_NEAREST = 300
 FOR_THE_BOUND = WITHOUT_HEURISTICS | {"mip_allow_restart": False, "mip_pscost_minreliable": 2}
+MOST_NODES = 2**31 - 1
+# Each part of a split on a leak is a run of HiGHS.
+MOST_PARTS = 200
+# HiGHS has been seen to err where one item's amounts, or the costs, differ by more than these factors.
+WIDE_AMOUNTS, WIDE_COSTS = 1e5, 1e8
+WIDEST_FOR_CUTS = 1e7
+# The check loosens each cut by this much, and may take this many times the nodes that the proof took.
+CHECK_SLACK, CHECK_NODES = 1e-2, 4
 
 
 class Event(NamedTuple):
@@ -26,6 +46,14 @@ class Event(NamedTuple):
     bound: float | None
     is_last: bool = False
     is_infeasible: bool = False  # then `lots` overloads the resources as little as could be found
+    is_proof: bool = False
+
+
+class Start(NamedTuple):
+    """Of a feasible plan."""
+
+    setups: Flags
+    cost: float
 
 
 class Request(NamedTuple):
@@ -34,89 +62,171 @@ class Request(NamedTuple):
     gap: float
     max_nodes: int | None
     seed: int
-    start: NDArray[np.bool_] | None  # the setups of a feasible plan
+    start: Start | None
     seeks_plans: bool
 
     def run(self, send: Callable[[Event], None]) -> None:
         Run(self, send).solve()
 
 
+class Part(NamedTuple):
+    """Of all plans, those that open and close these setups."""
+
+    bound: float
+    opened: Flags
+    closed: Flags
+
+
 class Run:
     def __init__(self, request: Request, send: Callable[[Event], None]) -> None:
         self.request, self.send = request, send
         self.formulation = Formulation(request.instance, request.formulation)
-        self.bound = 0.0
+        self.best = request.start or Start(np.zeros(0, np.bool_), math.inf)
+        self._reported_bound = 0.0
+        self._nodes = 0
+        self._required = lot_for_lot(request.instance)
+        self._largest = largest_amounts(request.instance, self._required)
+        self._money = 1.0  # of HiGHS's objective
 
     def solve(self) -> None:
-        request, setups = self.request, self.formulation.setups
-        if request.formulation == "strengthened":
+        request, nodes = self.request, self.request.max_nodes or MOST_NODES
+        span = self._span_of_amounts()
+        is_wide = span > WIDE_AMOUNTS
+        if request.formulation == "strengthened" and span <= WIDEST_FOR_CUTS:
             from mlls_dist.solvers.mip.cuts import strengthen
 
-            arrays = strengthen(self.formulation, self._report_bound)
+            arrays, is_cut = strengthen(self.formulation, self._report_bound)
         else:
             arrays = self.formulation.program.arrays()
-        highs = arrays.to_highs(
-            setups,
-            random_seed=request.seed % 2**31,
-            mip_rel_gap=request.gap,
-            mip_abs_gap=0.0,
-            mip_max_nodes=request.max_nodes or 2**31 - 1,
-            **({} if request.seeks_plans else FOR_THE_BOUND),
+            is_cut = np.zeros(len(arrays.row_upper), np.bool_)
+        options: dict[str, Any] = {"random_seed": request.seed % 2**31, "presolve": "off" if is_wide else "on"}
+        options |= {} if request.seeks_plans else FOR_THE_BOUND
+        bound = self._search(arrays, options, nodes, is_reported=True)
+        if arrays.cost.max() > MOST_COST and not self._proves(bound) and self._nodes < nodes and self._adapt_money():
+            bound = max(bound, self._search(arrays, options, nodes - self._nodes, is_reported=True))
+
+        if self._proves(bound) and (bound == math.inf or is_cut.any() or is_wide or _costs_span_widely(arrays)):
+            looser = arrays._replace(row_upper=arrays.row_upper + CHECK_SLACK * is_cut)
+            bound = min(bound, self._check(looser, is_wide))
+
+        if bound == self.best.cost == math.inf:
+            self.send(Event(least_overload(request.instance), None, is_last=True, is_infeasible=True))
+        else:
+            self.send(Event(None, bound if bound < math.inf else None, is_last=True, is_proof=self._proves(bound)))
+
+    def _check(self, arrays: Arrays, is_wide: bool) -> float:
+        """Where amounts span widely, no formulation is safe by itself, so it takes the plain ones that are left."""
+        request = self.request
+        self._adapt_money()
+        options = FOR_THE_BOUND | {"random_seed": (request.seed + 1) % 2**31, "presolve": "on" if is_wide else "off"}
+        nodes = min(max(request.max_nodes or MOST_NODES, CHECK_NODES * self._nodes), MOST_NODES)
+        if not is_wide:
+            return self._search(arrays, options, nodes)
+        bounds = []
+        for name in ("multi-commodity", "textbook"):
+            if name == "textbook" or (name != request.formulation and commodity_lots(request.instance) <= FEW_LOTS):
+                self.formulation = Formulation(request.instance, name)
+                bounds.append(self._search(self.formulation.program.arrays(), options, nodes))
+        return min(bounds)
+
+    def _adapt_money(self) -> bool:
+        """To the best plan, if there is one: the standard money rests on a guess of its cost."""
+        if is_known := 0 < self.best.cost < math.inf:
+            fitting = money_for(self.request.instance, self.best.cost, float(self._largest.max()))
+            self._money = min(max(1.0, fitting / MONEY_LEEWAY), fitting)
+        return is_known
+
+    def _span_of_amounts(self) -> float:
+        """The largest ratio between two amounts of one item."""
+        instance = self.request.instance
+        amounts = np.column_stack([self._required, instance.demand, instance.initial_stock])
+        return float((self._largest / np.where(amounts > 0, amounts, np.inf).min(axis=1)).max())
+
+    def _proves(self, bound: float) -> bool:
+        return bound >= self.best.cost * (1 - TOLERANCE)
+
+    def _search(self, arrays: Arrays, options: dict[str, Any], nodes: int, is_reported: bool = False) -> float:
+        """Returns a bound on all plans; inf if there are none."""
+        nothing = np.zeros(self.formulation.setups.shape, np.bool_)
+        waiting, settled, last_node = [Part(0.0, nothing, nothing)], math.inf, self._nodes + nodes
+        for _ in range(MOST_PARTS):
+            if not waiting or self._nodes >= last_node:
+                break
+            part = waiting.pop()
+            if part.bound and self._proves(part.bound / (1 - self.request.gap)):
+                settled = min(settled, part.bound)
+                continue
+            elsewhere = min([settled, *(other.bound for other in waiting)]) if is_reported else 0.0
+            bound, leak = self._solve_part(
+                arrays, options | {"mip_max_nodes": last_node - self._nodes}, part, elsewhere
+            )
+            if leak is None or self._proves(bound / (1 - self.request.gap)):
+                settled = min(settled, bound)
+            else:
+                waiting += [Part(bound, part.opened, part.closed | leak), Part(bound, part.opened | leak, part.closed)]
+        return min([settled, *(part.bound for part in waiting)])
+
+    def _solve_part(
+        self, arrays: Arrays, options: dict[str, Any], part: Part, elsewhere: float, is_retry: bool = False
+    ) -> tuple[float, Flags | None]:
+        """Its bound, and the setup that leaks most in HiGHS's last plan. `elsewhere` bounds the other parts."""
+        setups, best, money = self.formulation.setups, self.best, self._money
+        highs = arrays._replace(cost=arrays.cost / money).to_highs(
+            setups, mip_rel_gap=max(self.request.gap, PROOF_GAP), mip_abs_gap=0.0, **options
         )
-        del arrays
-        if request.start is not None:
-            highs.setSolution(setups.size, setups.ravel().astype(np.int32), request.start.ravel().astype(np.float64))
-        highs.cbMipImprovingSolution.subscribe(self._report_plan)
-        highs.cbMipInterrupt.subscribe(lambda event: self._report_bound(event.data_out.mip_dual_bound))
+        self.formulation.fix_setups(highs, part.opened, part.closed)
+        if best.cost < math.inf and best.setups[part.opened].all() and not best.setups[part.closed].any():
+            highs.setSolution(setups.size, setups.ravel().astype(np.int32), best.setups.ravel().astype(np.float64))
+        highs.cbMipImprovingSolution.subscribe(lambda event: self._take_plan(np.array(event.data_out.mip_solution)))
+        highs.cbMipInterrupt.subscribe(
+            lambda event: self._report_bound(min(event.data_out.mip_dual_bound * money, elsewhere))
+        )
         highs.run()
 
-        status, info = highs.getModelStatus().name, highs.getInfo()
+        status, info, solution = highs.getModelStatus().name, highs.getInfo(), highs.getSolution()
+        self._nodes += max(info.mip_node_count, 0)
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost is negative, so it is not unbounded
-            self.send(Event(least_overload(request.instance), None, is_last=True, is_infeasible=True))
-        elif status in ("kOptimal", "kSolutionLimit"):
-            solution = highs.getSolution()
-            lots = self._lots(np.array(solution.col_value)) if solution.value_valid else None
-            self.send(Event(lots, info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None, is_last=True))
-        else:
+            return math.inf, None
+        if status not in ("kOptimal", "kSolutionLimit"):
+            if not is_retry:  # as a rule, it has found that its own answer does not hold
+                switched = options | {"presolve": "on" if options["presolve"] == "off" else "off"}
+                return self._solve_part(arrays, switched, part, elsewhere, is_retry=True)
+            if status == "kSolveError":
+                return part.bound, None
             raise RuntimeError(f"HiGHS ended with the status {status}")
+        bound = max(info.mip_dual_bound * money, part.bound) if math.isfinite(info.mip_dual_bound) else part.bound
+        if not solution.value_valid:
+            return bound, None
+        values = np.array(solution.col_value)
+        self._take_plan(values, is_last=True)
+        return bound, self._worst_leak(values, part) if status == "kOptimal" else None
 
-    def _report_plan(self, event: Any) -> None:
-        self.send(Event(self._lots(np.array(event.data_out.mip_solution)), None))
+    def _worst_leak(self, solution: Floats, part: Part) -> Flags | None:
+        """A setup that is 0 or 1 only to within HiGHS's tolerance saves its cost, or a part of its time."""
+        degree, lots = solution[self.formulation.setups], self.formulation.lots(solution)
+        leak = (lots * (degree < 0.5) + abs(degree - degree.round())) * ~(part.opened | part.closed)
+        return (np.arange(leak.size) == leak.argmax()).reshape(leak.shape) if leak.any() else None
+
+    def _take_plan(self, solution: Floats, is_last: bool = False) -> None:
+        """The last plan gets its lots anew, since a cut's margin may have moved them off the best ones."""
+        instance = self.request.instance
+        is_open, found = solution[self.formulation.setups] > 0.5, self.formulation.lots(solution)
+        lots = found * is_open
+        cost = exact_cost(instance, lots)
+        if cost == math.inf or (is_last and self.request.formulation == "strengthened"):
+            for setups in (is_open, is_open | (found > 0)):
+                if (better := lots_for(instance, setups)) is not None and exact_cost(instance, better) < math.inf:
+                    lots, cost = better, exact_cost(instance, better)
+                    break
+        if cost < self.best.cost:
+            self.best = Start(lots > 0, cost)
+            self.send(Event(lots, None))
 
     def _report_bound(self, bound: float) -> None:
-        if self.bound * (1 + BOUND_STEP) < bound < math.inf:
-            self.bound = bound
+        if self._reported_bound * (1 + BOUND_STEP) < bound < math.inf:
+            self._reported_bound = bound
             self.send(Event(None, bound))
 
-    def _lots(self, solution: Floats) -> Floats | None:
-        instance = self.request.instance
-        is_open = solution[self.formulation.setups] > 0.5
-        lots = tidy(self.formulation.lots(solution) * is_open)
-        return lots_for(instance, is_open) if verify(instance, lots).violations else lots
 
-
-def lots_for(instance: Instance, is_open: NDArray[np.bool_]) -> Floats | None:
-    """The best lots for these setups, for when HiGHS's own lean on its tolerances."""
-    formulation = Formulation(instance, "textbook")
-    highs = formulation.program.arrays().to_highs()
-    fixed = is_open.ravel().astype(np.float64)
-    highs.changeColsBounds(len(fixed), formulation.setups.ravel().astype(np.int32), fixed, fixed)
-    highs.run()
-    if highs.getModelStatus().name != "kOptimal":
-        return None
-    return tidy(formulation.lots(np.array(highs.getSolution().col_value)) * is_open)
-
-
-def least_overload(instance: Instance) -> Floats | None:
-    """From a model in which overload is the only cost."""
-    nothing = np.zeros_like(instance.demand)
-    hard = tuple(replace(r, overtime_cost=1.0) for r in instance.resources if r.overtime_cost is None)
-    elastic = replace(instance, setup_cost=nothing, holding_cost=nothing, unit_cost=nothing, resources=hard)
-    formulation = Formulation(elastic, "textbook")
-    is_exact = nothing.size <= MOST_CELLS_FOR_NEAREST and any(resource.setup_time.any() for resource in hard)
-    highs = formulation.program.arrays().to_highs(
-        formulation.setups if is_exact else NO_COLUMNS, mip_max_nodes=NODES_FOR_NEAREST
-    )
-    highs.run()
-    solution = highs.getSolution()
-    return tidy(formulation.lots(np.array(solution.col_value))) if solution.value_valid else None
+def _costs_span_widely(arrays: Arrays) -> bool:
+    return bool(arrays.cost.max() > WIDE_COSTS * arrays.cost.min(where=arrays.cost > 0, initial=np.inf))

@@ -8,22 +8,20 @@ from pydantic import Field
 from mlls_dist.errors import InputError
 from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whitin
-from mlls_dist.methods.base import Params
+from mlls_dist.problem.tolerances import tolerances_of
+from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.mip.formulation import Name, commodity_lots
 from mlls_dist.solvers.mip.highs_search import HighsSearch
-from mlls_dist.solvers.mip.run import Event, Request
+from mlls_dist.solvers.mip.run import TOLERANCE, Event, Request, Start
 
 MOST_LOTS: dict[Name, int] = {"multi-commodity": 4_000_000, "textbook": 2_000_000, "strengthened": 20_000}
-# HiGHS's costs and bounds are exact to about this share, so a last bound so close to the cost is a proof.
-TOLERANCE = 1e-7
 
 
-class MipParams(Params):
+class MipParams(SolverParams):
     formulation: Name = Field(
         "multi-commodity",
         description="multi-commodity (tight and large), textbook (big-M) or strengthened (that with cuts)",
     )
-    gap: float = Field(0.0, ge=0, lt=1, description="stop once no plan can be cheaper by more than this share")
     max_nodes: int | None = Field(None, ge=1, lt=2**31, description="stop after this many branch-and-bound nodes")
 
 
@@ -32,7 +30,7 @@ class Mip(HighsSearch[MipParams]):
 
     Params = MipParams
     source = "HiGHS, on the big-M or the multi-commodity formulation"
-    revision = 2
+    revision = 3
 
     def start(self) -> None:
         name = self.params.formulation
@@ -43,9 +41,10 @@ class Mip(HighsSearch[MipParams]):
                 f"the {name} formulation of {self.instance.name!r} would have {size:,} lot variables, over "
                 f"the limit of {MOST_LOTS[name]:,}; use {other}another method"
             )
+        super().start()
         self.seeks_plans = True  # else all effort goes to the bound
-        self._has_started = False
-        self._start: np.ndarray | None = None
+        self._has_started = self._is_sent = False
+        self._start: Start | None = None
         self._events_taken = 0
         self._events_to_skip = 0
 
@@ -53,12 +52,13 @@ class Mip(HighsSearch[MipParams]):
         if not self._has_started:
             self._find_warm_start()
             return 1
-        if self.process is None:
+        if not (self._is_sent and self.process):
             params = self.params
             settings = params.formulation, params.gap, params.max_nodes
             # HiGHS's state does not pickle, but it is deterministic: a copy of this search runs it again to catch up.
             self._events_to_skip = self._events_taken
-            self.send(Request(self.rescaled.instance, *settings, self.seed, self._start, self.seeks_plans))
+            self.send(Request(self.standard.instance, *settings, self.seed, self._start, self.seeks_plans))
+            self._is_sent = True
         event: Event | None = self.next_event()
         if event is None:
             return 0
@@ -76,19 +76,20 @@ class Mip(HighsSearch[MipParams]):
         plan.setups[:] = True
         decode(self.model, plan)
         self.offer(plan.lots)
-        self._start = self.lots() > 0 if self.cost < math.inf else None
+        self._start = Start(self.lots() > 0, self.cost / self.standard.money) if self.cost < math.inf else None
         self._has_started = True
 
     def _take(self, event: Event) -> None:
         self._events_taken += 1
         if event.lots is not None:
-            self.offer(event.lots * self.rescaled.unit)
-        if event.bound is not None:
-            is_proof = event.is_last and event.bound >= self.cost * (1 - TOLERANCE)
-            bound = self.cost if is_proof else event.bound * (1 - TOLERANCE)
-            self.lower_bound = max(bound, self.lower_bound or 0.0)
-        if self.lower_bound is not None:
-            self.lower_bound = min(self.lower_bound, self.cost)
+            self.offer_standard(event.lots)
+        bound = None if event.bound is None else event.bound * self.standard.money
+        if bound is not None:
+            dust = tolerances_of(self.instance).cost
+            # HiGHS's bounds are exact only to its tolerance, so one that is that near the cost is a proof or too high.
+            is_proof = event.is_proof and abs(bound - self.cost) <= TOLERANCE * self.cost + dust
+            bound = self.cost if is_proof else max(bound * (1 - TOLERANCE), 0.0)
+        self.claim(self.lower_bound, bound)
         if event.is_last:
             self.finished = True
             self.proved_infeasible = event.is_infeasible and self.cost == math.inf

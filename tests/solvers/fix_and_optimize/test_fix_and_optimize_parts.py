@@ -24,7 +24,7 @@ from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.loads import lacks_capacity
 from mlls_dist.solvers.mip.cuts import strengthen
 from mlls_dist.solvers.mip.formulation import Formulation
-from mlls_dist.solvers.mip.run import least_overload
+from mlls_dist.solvers.mip.lots import least_overload
 from tests.helpers.optima import optimum
 from tests.helpers.strategies import SMALL_CAPACITATED, capacitated_instances
 
@@ -75,7 +75,7 @@ def test_bounds_cuts_and_proofs_of_infeasibility_are_valid(instance):
     assert expected == math.inf or not lacks_capacity(instance, resources_of(instance), lot_for_lot(instance))
 
     formulation, bounds = Formulation(instance, "strengthened"), []
-    highs = strengthen(formulation, bounds.append).to_highs(formulation.setups, mip_rel_gap=0.0)
+    highs = strengthen(formulation, bounds.append)[0].to_highs(formulation.setups, mip_rel_gap=0.0)
     highs.run()
     found = highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else math.inf
     assert found == pytest.approx(expected, abs=1e-3)

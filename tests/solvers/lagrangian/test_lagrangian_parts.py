@@ -13,9 +13,9 @@ from mlls_dist.kernels.model import model_of
 from mlls_dist.problem.build import Arc, Item, build_instance
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.solvers.jobs import JobStack
-from mlls_dist.solvers.lagrangian.certificate import Grid
 from mlls_dist.solvers.lagrangian.costs import CLOSED, OPEN, margin_for, settle_stock
 from mlls_dist.solvers.lagrangian.crossover import find_patches
+from mlls_dist.solvers.lagrangian.grid import Grid
 from mlls_dist.solvers.lagrangian.incumbent import Incumbent
 from mlls_dist.solvers.lagrangian.iteration import Network
 from mlls_dist.solvers.lagrangian.network import find_blocks, lay_out, unroll

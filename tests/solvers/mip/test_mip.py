@@ -17,7 +17,7 @@ from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.instance import Resource
 from mlls_dist.problem.verify import verify
 from mlls_dist.solvers.mip.formulation import Formulation, commodity_lots
-from mlls_dist.solvers.mip.run import lots_for
+from mlls_dist.solvers.mip.lots import lots_for
 from mlls_dist.solvers.mip.search import Mip, MipParams
 from tests.helpers.examples import HARD, SURPLUS, scattered
 from tests.helpers.optima import brute_force, optimum

@@ -1,0 +1,43 @@
+"""What the solvers share: standard units on the way in, and bounds that are checked on the way out."""
+
+from typing import TypeVar
+
+from pydantic import Field
+
+from mlls_dist.methods.base import Params, Search
+from mlls_dist.problem.bounds import PROOF_GAP, best_standing, is_refuted
+from mlls_dist.problem.tolerances import tolerances_of
+from mlls_dist.solvers.units import standard_units
+
+
+class SolverParams(Params):
+    gap: float = Field(0.0, ge=0, lt=1, description="stop once no plan can be cheaper by more than this share")
+
+
+P = TypeVar("P", bound=SolverParams)
+
+
+class Solver(Search[P]):
+    """Its parts work on `standard.instance`. `cost`, `lower_bound`, `lots` and `offer` are in the user's units."""
+
+    # One that a plan has shown to be false. The run reports it.
+    withdrawn_bound: float | None = None
+
+    def start(self) -> None:
+        self.standard = standard_units(self.instance)
+
+    @property
+    def allowed_gap(self) -> float:
+        return max(self.params.gap, PROOF_GAP / 2)
+
+    @property
+    def has_gap(self) -> bool:
+        return self.lower_bound is None or self.lower_bound < self.cost * (1 - self.allowed_gap)
+
+    def claim(self, *bounds: float | None) -> None:
+        """Set `lower_bound` to the best of these, which are in the user's money. Call it again when `cost` falls."""
+        dust = tolerances_of(self.instance).cost
+        self.lower_bound = best_standing(bounds, self.cost, dust)
+        for bound in bounds:
+            if bound is not None and is_refuted(bound, self.cost, dust):
+                self.withdrawn_bound = bound

@@ -1,0 +1,109 @@
+"""The columns and rows of lot sizing, for the whole model and for a part of a plan alike.
+
+The rows are those of docs/mathematics.md, "The model". Lots and stock come in *layers*, which share the setups.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
+from mlls_dist.problem.netting import by_lead
+from mlls_dist.problem.resources import resources_of
+from mlls_dist.solvers.mip.program import ABSENT, Program
+
+# In standard units, a user's whole numbers are multiples of this, unless they run into the millions.
+ROUND_STEP = 2.0**-12
+DUST_SHARE, LEAST_DUST, MOST_DUST = 1e-12, 1e-10, 1e-8
+
+
+class Layer(NamedTuple):
+    items: Ints
+    lots: Ints  # columns, for these items and the first few periods
+    stock: Ints
+    balance: Ints  # rows, likewise
+
+
+class Builder:
+    """Each `has_...` says which items and periods get such a column or row."""
+
+    def __init__(self, instance: Instance, has_setup: ArrayLike = True) -> None:
+        self.instance, self.resources, self.program = instance, resources_of(instance), Program()
+        self.setups = self.program.add_columns(instance.setup_cost, 1.0, has_setup)
+        self.layers: list[Layer] = []
+        self.overtime = np.full(self.resources.capacity.shape, ABSENT)
+
+    def add_layer(
+        self,
+        items: Ints,
+        due: Floats,
+        most_lot: Floats,
+        most_stock: ArrayLike = np.inf,
+        has_lot: ArrayLike = True,
+        has_stock: ArrayLike = True,
+        has_balance: ArrayLike = True,
+    ) -> Layer:
+        """`due` is what must come out of the layer. It has a row for each of `items`, and may end early."""
+        instance, program, periods = self.instance, self.program, due.shape[1]
+        lots = program.add_columns(instance.unit_cost[items, :periods], most_lot, has_lot)
+        stock = program.add_columns(instance.holding_cost[items, :periods], most_stock, has_stock)
+
+        balance = program.add_rows(due, equal=True, where=has_balance)
+        program.add_terms(balance, lots, 1)
+        program.add_terms(balance, stock, -1)
+        program.add_terms(balance[:, 1:], stock[:, :-1], 1)
+        place = self._places(items)
+        draws = (lots != ABSENT).any(axis=1)[place] & (place != ABSENT) & (instance.earliest < periods)
+        for lead, arcs in by_lead(
+            instance, np.flatnonzero(draws[instance.arc_parent] & (place[instance.arc_component] != ABSENT))
+        ):
+            rows = balance[place[instance.arc_component[arcs]], : periods - lead]
+            program.add_terms(rows, lots[place[instance.arc_parent[arcs]], lead:], -instance.arc_quantity[arcs, None])
+
+        setups = self.setups[items, :periods]
+        forcing = program.add_rows(np.zeros(due.shape), where=(setups != ABSENT) & (most_lot > 0))
+        program.add_terms(forcing, lots, 1)
+        program.add_terms(forcing, setups, -most_lot)
+        self.layers.append(Layer(items, lots, stock, balance))
+        return self.layers[-1]
+
+    def limit_loads(self, room: Floats, price: Floats, has_limit: ArrayLike = True) -> None:
+        """Call it last. `room` is resources x periods. Load beyond it costs `price`, or is forbidden if that is inf."""
+        resources, program = self.resources, self.program
+        loads = program.add_rows(room, where=has_limit & np.isfinite(room))
+        program.add_terms(loads[resources.resource], self.setups[resources.item], resources.setup_time[:, None])
+        for items, lots, *_ in self.layers if len(loads) else ():
+            place = self._places(items)[resources.item]
+            uses = np.flatnonzero(place != ABSENT)
+            rows = loads[resources.resource[uses], : lots.shape[1]]
+            program.add_terms(rows, lots[place[uses]], resources.unit_time[uses, None])
+        prices = np.broadcast_to(price[:, None], room.shape)
+        self.overtime = program.add_columns(prices, where=(loads != ABSENT) & np.isfinite(prices))
+        program.add_terms(loads, self.overtime, -1)
+
+    def fix_setups(self, highs: Any, opened: Flags, closed: Flags) -> None:
+        """Closed setups lose their lots too, which no tolerance then lets through."""
+        columns = [self.setups[closed], *(lots[closed[items, : lots.shape[1]]] for items, lots, *_ in self.layers)]
+        for some, value in ((self.setups[opened], 1.0), (np.concatenate(columns), 0.0)):
+            values = np.full(len(some), value)
+            highs.changeColsBounds(len(some), np.sort(some).astype(np.int32), values, values)
+
+    def lots(self, solution: Floats) -> Floats:
+        """Items x periods, with 0 where there is no column."""
+        lots, values = np.zeros_like(self.instance.demand), np.append(solution, 0.0)
+        for layer in self.layers:
+            lots[layer.items, : layer.lots.shape[1]] += values[layer.lots]
+        return tidy(lots)
+
+    def _places(self, items: Ints) -> Ints:
+        place = np.full(len(self.instance.items), ABSENT)
+        place[items] = np.arange(len(items))
+        return place
+
+
+def tidy(lots: Floats) -> Floats:
+    """Without the dust that HiGHS leaves on round numbers."""
+    nearest = (lots / ROUND_STEP).round() * ROUND_STEP
+    is_round = abs(lots - nearest) < np.clip(DUST_SHARE * nearest, LEAST_DUST, MOST_DUST)
+    return np.maximum(np.where(is_round, nearest, lots), 0.0) + 0.0
