@@ -67,12 +67,21 @@ class Liar(RandomSetups):
         self.finished = True
         if self.params.about == "cost":
             self.cost /= 2
-        elif self.params.about == "bound":
-            self.lower_bound = 2 * self.cost
         elif self.params.about == "plan":
             self.lots()[:] = 0
         else:
             self.cost = np.inf
+
+
+class Claims(RandomSetups):
+    """Its bound is a share of its first plan's cost."""
+
+    class Params(RandomSetups.Params):
+        share: float = 1.0
+
+    def step(self):
+        super().step()
+        self.lower_bound = self.lower_bound or self.params.share * self.cost
 
 
 class Awkward(RandomSetups):

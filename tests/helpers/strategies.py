@@ -81,6 +81,13 @@ TINY = instances(3, st.integers(1, 3)) | instances(2, st.integers(4, 5))
 SMALL_CAPACITATED = st.builds(with_resources, instances(5, st.integers(1, 7)), st.integers(0, 2**32))
 
 
+def small_instance(seed, has_capacity):
+    """Of up to 30 setups, which brute force can still take."""
+    random = np.random.default_rng([seed, 1])
+    instance = random_instance(seed, int(random.integers(2, 6)), int(random.integers(3, 7)))
+    return with_resources(instance, seed) if has_capacity else instance
+
+
 def rescaled(instance, seed):
     """The same problem with each item and resource times 1e-4 to 1e3, and the money's factor, from 1e-6 to 1e4."""
     random = np.random.default_rng(seed)

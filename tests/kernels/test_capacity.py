@@ -1,20 +1,22 @@
 """The capacity-aware decoder, the searches that use it, and what is said when nothing fits."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mlls_dist import RunError, load_results, read_instance, solve, sweep
 from mlls_dist.formats.native import format_native
-from mlls_dist.kernels.capacity import MOST_CANDIDATES
+from mlls_dist.kernels.capacity import MOST_CANDIDATES, decode_within_capacity
 from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.trial import evaluate, new_trial
 from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
 from mlls_dist.problem.shortfall import shortfall_of
 from mlls_dist.problem.verify import verify
+from tests.helpers import capacity_twins
 from tests.helpers.commands import invoke
 from tests.helpers.searches import advanced, started
 from tests.helpers.strategies import capacitated_instances
@@ -45,6 +47,24 @@ def test_the_fitness_is_the_true_cost_or_marks_an_overload(instance, seed, share
         assert trial.ceiling < fitness < np.inf
     else:
         assert fitness == pytest.approx(verdict.cost, abs=1e-6) and fitness < trial.ceiling
+
+
+@settings(max_examples=150)
+@given(
+    instance=capacitated_instances(),
+    seed=st.integers(0, 999),
+    share=st.sampled_from([0, 0.2, 0.6, 1]),
+    repairs=st.booleans(),
+)
+def test_the_decoder_matches_its_slow_twin(instance, seed, share, repairs):
+    random = np.random.default_rng(seed)
+    # Costs that never tie, so that rounding does not choose between two cuts.
+    instance = replace(instance, holding_cost=instance.holding_cost + random.random(instance.demand.shape))
+    assume("capacity" in instance.features)
+    setups, trial = random.random(instance.demand.shape) < share, new_trial(instance)
+    trial.plan.setups[:] = setups
+    decode_within_capacity(model_of(instance), trial.capacity, trial.plan, repairs)
+    assert trial.plan.lots == pytest.approx(capacity_twins.decode_within_capacity(instance, setups, repairs), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,14 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from mlls_dist import InputError, read_instance, solve
+from mlls_dist import InputError, Search, read_instance, solve
 from mlls_dist.analysis.reference import best_known
 from mlls_dist.methods import registry
+from mlls_dist.methods.base import features_of
 from mlls_dist.methods.population.hga import OPERATORS
 from mlls_dist.problem.build import Arc, Item, build_instance
 from mlls_dist.problem.generate import Recipe, generate
+from mlls_dist.problem.instance import BASIC_FEATURES
 from tests.helpers.examples import WEED
 from tests.helpers.plugins import Awkward
 
@@ -133,3 +135,20 @@ def test_ivnd_ends_and_stays_exact_when_the_cost_is_tiny_beside_its_terms(holdin
     instance = build_instance("cancellation", 4, items, [Arc("A", "B", 0.7)])
     for seed in range(5):
         assert solve(instance, "ivnd", max_work=500_000, seed=seed).stop == "finished"
+
+
+def test_a_plugin_says_what_it_supports_in_either_way():
+    def method(*bases, **attributes):
+        return type("Mine", bases or (Search,), attributes)
+
+    textbook = method(supported_features={"quantities"})
+    assert features_of(method()) == BASIC_FEATURES
+    assert features_of(method(unsupported={"lead times"})) == BASIC_FEATURES - {"lead times"} | {"capacity"}
+    assert features_of(method(textbook)) == {"quantities"}
+    assert "capacity" in features_of(method(textbook, unsupported=frozenset()))
+    with pytest.raises(InputError, match="unknown feature 'lead time'; did you mean 'lead times'"):
+        registry.check_supported("mine", method(supported_features={"lead time"}), GENERAL)
+
+
+def test_a_built_in_method_is_found_under_its_earlier_module():
+    assert registry.load("mlls_dist.algorithms.ivnd:Ivnd") is registry.load(registry.target_of("ivnd"))

@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from mlls_dist import InputError, read_instance, solve
 from mlls_dist.methods import registry
 from mlls_dist.methods.base import features_of
+from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
 from mlls_dist.problem.generate import Recipe, generate
+from mlls_dist.problem.instance import FEATURES
 from mlls_dist.problem.verify import verify
 from mlls_dist.runs.island import restore, snapshot
 from tests.helpers import twins
@@ -24,6 +26,28 @@ pytestmark = pytest.mark.parametrize("name", [*registry.registered(), "tests.hel
 WORK = 1500
 MEDIUM = generate(Recipe(items=14, periods=12, levels=4, complexity=0.1, max_lead_time=1))
 TIGHT = generate(Recipe(items=6, periods=6, levels=3, utilisation=0.8))
+
+
+def chain(top=(), part=(), quantity=1, resources=()):
+    items = [
+        Item("A", **{"setup_cost": 40, "holding_cost": 1, "demand": [0, 10, 25, 5]} | dict(top)),
+        Item("B", **{"setup_cost": 70, "holding_cost": 0.5} | dict(part)),
+    ]
+    return build_instance("chain", 4, items, [Arc("A", "B", quantity)], resources)
+
+
+WITH_FEATURE = {
+    "capacity": chain(resources=[ResourceRecord("press", 22, None, [Usage("A", 1, 2)])]),
+    "quantities": chain(quantity=2.5),
+    "lead times": chain(top={"lead_time": 1}),
+    "initial stock": chain(top={"initial_stock": 4}, part={"initial_stock": 12}),
+    "component demand": chain(part={"demand": [3, 0, 0, 8]}),
+    "varying costs": chain(top={"setup_cost": [5, 90, 40, 40]}),
+}
+
+
+def supports(name, feature):
+    return feature in features_of(registry.load(registry.target_of(name)))
 
 
 def is_slow(name, instance):
@@ -49,6 +73,7 @@ def trajectory(name, instance, stops, seed=1, pickled=False):
 @settings(max_examples=30)
 @given(instance=instances(), work=st.sampled_from([1, 2, 60, WORK]))
 def test_the_plan_is_feasible_and_its_cost_true(name, instance, work):
+    assume(all(supports(name, feature) for feature in instance.features))
     work = 1 if is_slow(name, instance) else work
     solution = solve(instance, name, max_work=work)
     lots = [solution.production[item] for item in instance.items]
@@ -64,7 +89,7 @@ def test_the_same_seed_gives_the_same_trajectory(name):
 @settings(max_examples=8)
 @given(instance=st.just(MEDIUM) | instances(), stops=st.sets(st.integers(1, WORK), max_size=4), pickled=st.booleans())
 def test_slicing_and_pickling_change_nothing(name, instance, stops, pickled):
-    assume(not is_slow(name, instance))
+    assume(not is_slow(name, instance) and all(supports(name, feature) for feature in instance.features))
     assert trajectory(name, instance, [*sorted(stops), WORK], pickled=pickled) == trajectory(name, instance, [WORK])
 
 
@@ -108,14 +133,31 @@ def test_a_migrant_never_makes_the_best_plan_worse_or_untrue(name):
             assert search.cost == pytest.approx(twins.cost_of(MEDIUM, search.lots()))
 
 
-def test_capacity_is_honoured_or_refused_by_name(name):
+def test_a_built_in_method_lists_its_features(name):
+    search = registry.load(registry.target_of(name))
+    assert hasattr(search, "supported_features") or name not in registry.BUILT_IN
+
+
+@pytest.mark.parametrize("feature", sorted(FEATURES))
+def test_a_feature_is_honoured_or_refused_by_name(name, feature):
+    instance = WITH_FEATURE[feature]
+    assert instance.features == {feature}
+    if supports(name, feature):
+        solution = solve(instance, name, max_work=60)
+        assert solution.cost == pytest.approx(twins.cost_of(instance, list(solution.production.values())))
+    else:
+        with pytest.raises(InputError, match=f"cannot honour {feature}"):
+            solve(instance, name)
+
+
+def test_under_capacity_a_search_finds_a_small_optimum_and_slices_alike(name):
     instance = read_instance("example:xie-dong-7x6")
-    if "capacity" not in features_of(registry.load(registry.target_of(name))):
+    if not supports(name, "capacity"):
         with pytest.raises(InputError, match=r"cannot honour capacity.*line"):
             solve(instance, name)
-    else:
-        assert solve(instance, name, max_work=WORK).cost >= 9245 - 1e-6
-        sliced = trajectory(name, TIGHT, [3, 250, 600], pickled=True)
-        assert sliced == trajectory(name, TIGHT, [600])
-        verdict = verify(TIGHT, np.array(sliced[-1]))
-        assert not verdict.violations and verdict.cost == pytest.approx(sliced[0][-1][1])
+        return
+    assert solve(instance, name, max_work=4 * WORK).cost == pytest.approx(9245)
+    sliced = trajectory(name, TIGHT, [3, 250, 600], pickled=True)
+    assert sliced == trajectory(name, TIGHT, [600])
+    verdict = verify(TIGHT, np.array(sliced[-1]))
+    assert not verdict.violations and verdict.cost == pytest.approx(sliced[0][-1][1])

@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
+from mlls_dist.problem.orders import shown_stock
+from mlls_dist.problem.tolerances import costs_agree
 from mlls_dist.problem.verify import verify
 from tests.helpers import twins
-from tests.helpers.strategies import instances
+from tests.helpers.strategies import instances, times
 
 LOTS = np.array([[0.0, 45, 0], [90, 0, 0]])
 
@@ -47,7 +49,7 @@ def test_load_over_capacity_is_forbidden_or_paid():
         "resource 'press', period 1: a load of 100 is over the capacity of 95"
     ]
     verdict = verify(demo(hard._replace(overtime_cost=3)), LOTS)
-    assert (verdict.violations, verdict.overtime_cost) == ([], 15)
+    assert (verdict.violations, verdict.cost_by_kind["overtime"]) == ([], 15)
 
 
 @settings(max_examples=150)
@@ -59,3 +61,21 @@ def test_the_verifier_matches_a_simulation(instance, seed):
     lots[item, period] = max(0, lots[item, period] + random.choice([-1, 0, 2.5]))
     verdict = verify(instance, lots)
     assert (math.inf if verdict.violations else verdict.cost) == pytest.approx(twins.cost_of(instance, lots), abs=1e-7)
+
+
+def test_setups_and_costs_by_item():
+    verdict = verify(demo(ResourceRecord("press", 95, 3, [Usage("B", 1, 10)])), LOTS)
+    assert verdict.setups.tolist() == [[False, True, False], [True, False, False]]
+    by_item = {kind: costs.tolist() for kind, costs in verdict.cost_by_item.items()}
+    assert by_item == {"setup": [90, 50], "holding": [30, 0], "unit": [45, 0]}
+    assert (verdict.excess.tolist(), verdict.overtime_costs.tolist()) == ([[5, 0, 0]], [[15, 0, 0]])
+
+
+@pytest.mark.parametrize("size", [1e-9, 1, 1e9])
+def test_small_units_hide_no_shortage_overload_or_misstated_cost(size):
+    instance = times(demo(ResourceRecord("press", 100, None, [Usage("B", 1, 10)])), np.full(2, size), [size], size)
+    verdict = verify(instance, LOTS * size)
+    assert not verdict.violations and not costs_agree(instance, 1.001 * verdict.cost, verdict.cost)
+    assert "short by" in verify(instance, 0.999 * LOTS * size).violations[0]
+    assert "over the capacity" in verify(instance, 1.001 * LOTS * size).violations[0]
+    assert shown_stock(instance, verdict) / size == pytest.approx(np.array([[5, 10, 0], [0, 0, 0]]))

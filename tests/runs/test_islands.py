@@ -165,7 +165,7 @@ def test_the_clock_stands_still_while_numba_compiles():
 
 @pytest.mark.parametrize(
     ("about", "message"),
-    [("cost", "claims a cost"), ("bound", "claims a lower bound"), ("plan", "is infeasible"), ("none", "no feasible")],
+    [("cost", "claims a cost"), ("plan", "is infeasible"), ("none", "no feasible")],
 )
 def test_nothing_unverified_is_delivered(about, message):
     with pytest.raises(RunError, match=message):

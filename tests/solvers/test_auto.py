@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -17,6 +18,9 @@ from mlls_dist.problem.generate_resources import level_plan
 from mlls_dist.problem.verify import verify
 from mlls_dist.solvers.auto import Auto
 from mlls_dist.solvers.base import SolverParams
+from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize
+from mlls_dist.solvers.lagrangian.search import Lagrangian
+from mlls_dist.solvers.mip.search import Mip
 from tests.helpers.examples import SURPLUS
 from tests.helpers.optima import optimum
 from tests.helpers.strategies import SMALL_CAPACITATED, instances
@@ -38,8 +42,11 @@ def test_a_small_capacitated_instance_is_proved_optimal():
 
 def test_a_large_capacitated_instance_soon_has_a_plan_and_a_bound():
     instance = generate(Recipe(items=120, periods=24, utilisation=0.7, resources=4, setup_time=0.2))
-    solution = solve(instance, "auto", max_work=150)
-    assert 0.4 * solution.cost < solution.lower_bound < solution.cost < verify(instance, level_plan(instance)).cost / 2
+    solution = solve(instance, "auto", max_work=400)
+    assert solution.gap < 0.15
+    assert solution.cost < verify(instance, level_plan(instance)).cost / 2
+    # Prices for capacity lift the bound above any plan's cost without it.
+    assert solution.lower_bound > solve(replace(instance, resources=()), "lagrangian", max_work=100).cost
 
 
 @settings(max_examples=6)
@@ -80,3 +87,11 @@ def test_the_plan_outlives_a_failed_proof():
         while not search.finished:
             search.advance(1)
     assert search.lower_bound <= search.cost == pytest.approx(verify(SURPLUS, search.lots()).cost)
+
+
+def test_it_goes_by_the_features_that_its_methods_list(monkeypatch):
+    assert isinstance(Auto(SURPLUS, SolverParams(), 1).main, Lagrangian)
+    monkeypatch.setattr(Mip, "supported_features", frozenset())
+    assert solve(SURPLUS).cost > 34
+    monkeypatch.setattr(Lagrangian, "supported_features", frozenset())
+    assert isinstance(Auto(SURPLUS, SolverParams(), 1).main, FixAndOptimize)

@@ -16,7 +16,7 @@ INSTANCES = {
     "stocked": random_instance(25, 8, 10),
     "tight": generate(Recipe(items=8, periods=8, levels=3, utilisation=0.85, resources=2, setup_time=0.2)),
 }
-REVISIONS = {"lagrangian": 1, "fix-and-optimize": 2, "mip": 2, "auto": 3}
+REVISIONS = {"lagrangian": 2, "fix-and-optimize": 2, "mip": 3, "auto": 3}
 # Solver, formulation, instance and work limit; then work, cost and bound.
 PINNED = [
     (("lagrangian", "", "general", 3), (3, 22697.2107162, 0.0)),
@@ -24,16 +24,16 @@ PINNED = [
     (("lagrangian", "", "general", 200), (200, 22684.6373244, 22346.313603)),
     (("lagrangian", "", "stocked", 40), (40, 10267.1386, 4526.7532713)),
     (("auto", "", "general", 30), (30, 22697.2107162, 22260.6604787)),
-    (("auto", "", "stocked", 5000), (107, 9026.0012, 9026.0012)),
-    (("auto", "", "tight", 5000), (49, 443.4604459, 443.4604459)),
+    (("auto", "", "stocked", 5000), (106, 9026.0012, 9026.0012)),
+    (("auto", "", "tight", 5000), (57, 443.4604459, 443.4604459)),
     (("fix-and-optimize", "", "tight", 5), (5, 485.194178, 351.8664605)),
     (("fix-and-optimize", "", "tight", 20), (20, 447.4790121, 384.1578138)),
-    (("fix-and-optimize", "", "tight", 100), (100, 443.7190698, 385.7036303)),
+    (("fix-and-optimize", "", "tight", 100), (100, 444.8551756, 385.7036303)),
     (("fix-and-optimize", "", "stocked", 30), (30, 10267.1386, 4526.7532713)),
-    (("mip", "textbook", "tight", 25), (24, 443.4604459, 443.4604459)),
-    (("mip", "strengthened", "tight", 25), (25, 539.5190836, 416.1286952)),
-    (("mip", "multi-commodity", "tight", 25), (25, 443.4604459, 443.4604015)),
-    (("mip", "multi-commodity", "stocked", 100), (13, 9026.0012, 9026.0012)),
+    (("mip", "textbook", "tight", 25), (23, 443.4604459, 443.4604459)),
+    (("mip", "strengthened", "tight", 25), (25, 631.25841, 418.713226)),
+    (("mip", "multi-commodity", "tight", 25), (25, 444.3373077, 405.7978297)),
+    (("mip", "multi-commodity", "stocked", 100), (12, 9026.0012, 9026.0012)),
 ]
 
 

@@ -28,15 +28,14 @@ BLOCK_CELLS = 200
 
 
 def strengthen(formulation: Formulation, report: Callable[[float], None]) -> tuple[Arrays, Flags]:
-    """The program with the cuts that bind after some rounds, and their rows. Each round's bound is reported."""
+    """The program with the cuts that bind after some rounds, and its lifted rows. Each round's bound is reported."""
     echelons = _Echelons(formulation)
     kept_rows = formulation.program.row_count
     echelons.add_covers()
     arrays = formulation.program.arrays()
     shape = len(arrays.row_upper), len(arrays.cost)
-    rows = Rows(
-        sparse.csr_array((arrays.values, arrays.columns, arrays.first), shape), arrays.row_lower, arrays.row_upper
-    )
+    matrix = sparse.csr_array((arrays.values, arrays.columns, arrays.first), shape)
+    rows = Rows(matrix, arrays.row_lower, arrays.row_upper, np.zeros(shape[0], np.bool_))
     highs, bounds = arrays.to_highs(), [0.0, 0.0]
     for round_ in range(MOST_ROUNDS + 1):
         highs.run()
@@ -62,8 +61,8 @@ def strengthen(formulation: Formulation, report: Callable[[float], None]) -> tup
             highs.addRows(len(cuts), new.lower, new.upper, len(columns), first, columns, new.matrix.data)
             rows = rows.joined(new)
     matrix = rows.matrix
-    is_cut = (rows.lower < rows.upper) & (np.arange(len(rows.upper)) >= kept_rows)
-    return Arrays(arrays.cost, arrays.upper, rows.lower, rows.upper, matrix.indptr, matrix.indices, matrix.data), is_cut
+    terms = matrix.indptr, matrix.indices, matrix.data
+    return Arrays(arrays.cost, arrays.upper, rows.lower, rows.upper, *terms), rows.is_lifted
 
 
 class _Echelons:

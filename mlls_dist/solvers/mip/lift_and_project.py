@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.problem.instance import Flags, Floats, Ints
 from mlls_dist.solvers.mip.program import Arrays
 
 LEAST_FRACTION = 0.03
@@ -25,25 +25,32 @@ class Cut(NamedTuple):
     columns: Ints
     values: Floats
     upper: float
+    is_lifted: bool = False  # else it is exact, and follows from the data alone
 
 
 class Rows(NamedTuple):
     matrix: Any  # compressed by rows
     lower: Floats
     upper: Floats
+    is_lifted: Flags
 
     @classmethod
     def of(cls, cuts: list[Cut], width: int) -> Self:
-        columns, values, upper = zip(*cuts, strict=True)
+        columns, values, upper, is_lifted = zip(*cuts, strict=True)
         parts = np.concatenate(values), np.concatenate(columns), np.cumsum([0, *map(len, columns)])
-        return cls(sparse.csr_array(parts, (len(cuts), width)), np.full(len(cuts), -np.inf), np.array(upper))
+        return cls(
+            sparse.csr_array(parts, (len(cuts), width)),
+            np.full(len(cuts), -np.inf),
+            np.array(upper),
+            np.array(is_lifted),
+        )
 
     def some(self, rows: Ints) -> "Rows":
-        return Rows(self.matrix[rows], self.lower[rows], self.upper[rows])
+        return Rows(self.matrix[rows], self.lower[rows], self.upper[rows], self.is_lifted[rows])
 
     def joined(self, other: "Rows") -> "Rows":
         matrix = sparse.vstack([self.matrix, other.matrix], format="csr")
-        return Rows(matrix, np.concatenate([self.lower, other.lower]), np.concatenate([self.upper, other.upper]))
+        return Rows(matrix, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
 
 
 def lift_and_project(
@@ -89,5 +96,5 @@ def lift_and_project(
             is_tiny = (abs(values) * size < 1e-9) | (abs(values) < 1e-10)
             margin = MARGIN + (np.maximum(-values, 0) * size)[is_tiny].sum()
             if abs(values).max() < 1e6:
-                yield Cut(columns[~is_tiny], SCALE * values[~is_tiny], SCALE * (margin - terms[~of_open].sum()))
+                yield Cut(columns[~is_tiny], SCALE * values[~is_tiny], SCALE * (margin - terms[~of_open].sum()), True)
         highs.changeColCost(setup, 0.0)

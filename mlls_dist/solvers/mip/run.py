@@ -37,7 +37,7 @@ MOST_PARTS = 200
 # HiGHS has been seen to err where one item's amounts, or the costs, differ by more than these factors.
 WIDE_AMOUNTS, WIDE_COSTS = 1e5, 1e8
 WIDEST_FOR_CUTS = 1e7
-# The check loosens each cut by this much, and may take this many times the nodes that the proof took.
+# The check loosens each lift-and-project cut by this much, and may take this many times the nodes that the proof took.
 CHECK_SLACK, CHECK_NODES = 1e-2, 4
 
 
@@ -92,21 +92,21 @@ class Run:
         request, nodes = self.request, self.request.max_nodes or MOST_NODES
         span = self._span_of_amounts()
         is_wide = span > WIDE_AMOUNTS
-        if request.formulation == "strengthened" and span <= WIDEST_FOR_CUTS:
+        if has_cuts := request.formulation == "strengthened" and span <= WIDEST_FOR_CUTS:
             from mlls_dist.solvers.mip.cuts import strengthen
 
-            arrays, is_cut = strengthen(self.formulation, self._report_bound)
+            arrays, is_lifted = strengthen(self.formulation, self._report_bound)
         else:
             arrays = self.formulation.program.arrays()
-            is_cut = np.zeros(len(arrays.row_upper), np.bool_)
+            is_lifted = np.zeros(len(arrays.row_upper), np.bool_)
         options: dict[str, Any] = {"random_seed": request.seed % 2**31, "presolve": "off" if is_wide else "on"}
         options |= {} if request.seeks_plans else FOR_THE_BOUND
         bound = self._search(arrays, options, nodes, is_reported=True)
         if arrays.cost.max() > MOST_COST and not self._proves(bound) and self._nodes < nodes and self._adapt_money():
             bound = max(bound, self._search(arrays, options, nodes - self._nodes, is_reported=True))
 
-        if self._proves(bound) and (bound == math.inf or is_cut.any() or is_wide or _costs_span_widely(arrays)):
-            looser = arrays._replace(row_upper=arrays.row_upper + CHECK_SLACK * is_cut)
+        if self._proves(bound) and (bound == math.inf or has_cuts or is_wide or _costs_span_widely(arrays)):
+            looser = arrays._replace(row_upper=arrays.row_upper + CHECK_SLACK * is_lifted)
             bound = min(bound, self._check(looser, is_wide))
 
         if bound == self.best.cost == math.inf:
@@ -198,7 +198,7 @@ class Run:
         if not solution.value_valid:
             return bound, None
         values = np.array(solution.col_value)
-        self._take_plan(values, is_last=True)
+        self._take_plan(values)
         return bound, self._worst_leak(values, part) if status == "kOptimal" else None
 
     def _worst_leak(self, solution: Floats, part: Part) -> Flags | None:
@@ -207,13 +207,13 @@ class Run:
         leak = (lots * (degree < 0.5) + abs(degree - degree.round())) * ~(part.opened | part.closed)
         return (np.arange(leak.size) == leak.argmax()).reshape(leak.shape) if leak.any() else None
 
-    def _take_plan(self, solution: Floats, is_last: bool = False) -> None:
-        """The last plan gets its lots anew, since a cut's margin may have moved them off the best ones."""
+    def _take_plan(self, solution: Floats) -> None:
+        """Its lots are found anew if they lean on a tolerance, or if a cut's margin may have moved them."""
         instance = self.request.instance
         is_open, found = solution[self.formulation.setups] > 0.5, self.formulation.lots(solution)
         lots = found * is_open
         cost = exact_cost(instance, lots)
-        if cost == math.inf or (is_last and self.request.formulation == "strengthened"):
+        if cost == math.inf or self.request.formulation == "strengthened":
             for setups in (is_open, is_open | (found > 0)):
                 if (better := lots_for(instance, setups)) is not None and exact_cost(instance, better) < math.inf:
                     lots, cost = better, exact_cost(instance, better)

@@ -82,7 +82,7 @@ def test_branching_closes_a_gap_that_the_root_leaves():
     search.jobs.push(relaxation.restore, *[relaxation.iterate] * 2000, relaxation.certify, done := lambda: 0)
     while done in search.jobs._jobs:
         search.jobs.run_one()
-    assert relaxation.bound < search.cost * (1 - 5e-5)
+    assert relaxation.bound * search.standard.money < search.cost * (1 - 5e-5)
 
 
 def test_more_work_gives_a_better_plan_and_bound():

@@ -24,7 +24,7 @@ from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 from tests.helpers import twins
 from tests.helpers.examples import scattered
 from tests.helpers.optima import optimum
-from tests.helpers.strategies import instances
+from tests.helpers.strategies import instances, rescaled
 
 SMALL = instances(6, st.integers(2, 11))
 SEEDS = st.integers(0, 2**32)
@@ -136,14 +136,31 @@ def test_widening_recovers_what_narrow_bands_lose():
 
 @pytest.mark.parametrize(
     ("holding", "quantity", "stock", "rounded"),
-    [(0.01, 2, 0, 100.05), (0.5, 2, 0, 102.5), (1 / 3, 2, 0, 100.01), (0.5, 0.3, 0, 100.01), (0.5, 2, 1, 100.01)],
+    [
+        (0.01, 2, 0, 100.05),
+        (0.5, 2, 0, 102.5),
+        (1 / 3, 2, 0, 100 + 5 / 3),
+        (0.5, 0.3, 0, 100.5),
+        (math.pi, math.e, 0, 100.01),
+        (0.5, 2, 1, 100.01),
+    ],
 )
 def test_a_bound_is_rounded_up_only_to_a_step_that_every_optimum_keeps(holding, quantity, stock, rounded):
     items = [Item("A", 10, holding, demand=[5, 15]), Item("B", 20, 1, initial_stock=stock)]
-    model = model_of(build_instance("grid", 2, items, [Arc("A", "B", quantity)]))
-    grid = Grid(model, settle_stock(model))
-    assert grid.round_up(100.01) == pytest.approx(rounded)
-    assert grid.round_up(100.0 + 1e-13) <= 100.0 + 1e-13
+    instance = build_instance("grid", 2, items, [Arc("A", "B", quantity)])
+    for other, money in ((instance, 1.0), rescaled(instance, 1)):
+        grid = Grid(model_of(other), settle_stock(model_of(other)))
+        assert grid.round_up(100.01 * money) / money == pytest.approx(rounded)
+        assert grid.round_up((100.0 + 1e-13) * money) / money <= 100.0 + 1e-11
+
+
+@given(instance=SMALL, seed=SEEDS)
+def test_the_optimum_lies_on_the_grid(instance, seed):
+    other, money = rescaled(instance, seed)
+    grid = Grid(model_of(other), settle_stock(model_of(other)))
+    assume(grid.step / money > 1e-5)
+    steps = (optimum(instance) * money - grid.origin) / grid.step
+    assert steps == pytest.approx(round(steps), abs=0.01)
 
 
 @given(instance=instances(), seed=SEEDS, density=st.sampled_from([0, 0.2, 0.6, 1]))

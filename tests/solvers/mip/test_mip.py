@@ -75,11 +75,11 @@ def test_an_infeasible_instance_ends_without_plan_or_bound():
 
 def test_an_offered_plan_is_the_warm_start():
     good = solve(HARD, "lagrangian", max_work=100)
+    lots = np.array([good.production[item] for item in HARD.items])
     with closing(Mip(HARD, MipParams(formulation="textbook"), 1)) as search:
-        search.offer(np.array([good.production[item] for item in HARD.items]))
-        search.advance(1)
-        search.cost = math.inf  # from here on, only HiGHS can bring that plan back
-        while search.cost == math.inf:
+        search.offer(2 * lots)  # the right setups, which only HiGHS can give their lots back
+        search.cost = good.cost * 1.01
+        while search.cost == good.cost * 1.01:
             search.advance(1)
     assert search.cost <= good.cost * (1 + 1e-9)
 
