@@ -50,7 +50,8 @@ class Rows(NamedTuple):
 
     def joined(self, other: "Rows") -> "Rows":
         matrix = sparse.vstack([self.matrix, other.matrix], format="csr")
-        return Rows(matrix, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+        lower, upper = np.concatenate([self.lower, other.lower]), np.concatenate([self.upper, other.upper])
+        return Rows(matrix, lower, upper, np.concatenate([self.is_lifted, other.is_lifted]))
 
 
 def lift_and_project(
