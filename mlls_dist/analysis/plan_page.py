@@ -15,8 +15,8 @@ from mlls_dist.errors import counted
 from mlls_dist.methods.constructive.lfl import LotForLot
 from mlls_dist.methods.constructive.sww import SequentialWagnerWhitin
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.tolerances import QUANTITY_TOLERANCE, costs_agree, tolerances_of
-from mlls_dist.problem.verify import Verdict, verify
+from mlls_dist.problem.tolerances import tolerances_of
+from mlls_dist.problem.verify import Verdict, costs_agree, verify
 
 BASELINES = {"lot for lot": LotForLot, "sequential Wagner-Whitin": SequentialWagnerWhitin}
 MOST_CELLS = 100_000  # of the table of lots: a browser takes seconds to lay out more
@@ -32,7 +32,7 @@ def plan_page(
     """The whole HTML. `lots` is items x periods, in the order of `instance.items`; `facts` are shown as they are."""
     periods = list(period_labels or map(str, range(1, instance.periods + 1)))
     verdict = verify(instance, lots)
-    stock = np.where(verdict.stock > QUANTITY_TOLERANCE * tolerances_of(instance).amount, verdict.stock, 0)
+    stock = np.where(verdict.stock > tolerances_of(instance).shortage, verdict.stock, 0)
     by_item = verdict.cost_by_item
     costliest = np.argsort(-np.sum(list(by_item.values()), axis=0), kind="stable")
     shown = np.sort(costliest[: max(1, MOST_CELLS // instance.periods)])
@@ -87,7 +87,7 @@ def _saving(instance: Instance, plan: Verdict, name: str, baseline: Verdict) -> 
         return f"No saving is stated against {name}, whose plan cannot be carried out: {baseline.violations[0]}."
     if plan.violations:
         return f"No saving is stated against {name}, which costs {hundredths(baseline.cost)}."
-    if costs_agree(instance, plan.cost, baseline.cost):
+    if costs_agree(instance, plan.cost, baseline):
         return f"It costs the same as {name}."
     saving = baseline.cost - plan.cost
     size = hundredths(abs(saving)) + (f" ({amount(100 * abs(saving) / baseline.cost)}%)" if baseline.cost else "")

@@ -24,8 +24,7 @@ def command(context: click.Context, /, source: str, plan_name: str, **options: A
     from mlls_dist.formats.tables.reading import Reading
     from mlls_dist.formats.text import read_bytes, read_stream
     from mlls_dist.problem.orders import resource_loads
-    from mlls_dist.problem.tolerances import costs_agree
-    from mlls_dist.problem.verify import verify
+    from mlls_dist.problem.verify import costs_agree, verify
 
     reading = Reading.parse(take_reading(options))
     instance = read_instance_file(find_one_instance(source), reading)
@@ -35,7 +34,7 @@ def command(context: click.Context, /, source: str, plan_name: str, **options: A
     for note in plan.notes:
         click.echo(note, err=True)
     verdict = verify(instance, plan.lots)
-    is_misstated = plan.cost is not None and not costs_agree(instance, plan.cost, verdict.cost)
+    is_misstated = plan.cost is not None and not costs_agree(instance, plan.cost, verdict)
     if verdict.violations:
         click.echo("\n  ".join(["Infeasible:", *map(printable, verdict.violations)]))
     else:

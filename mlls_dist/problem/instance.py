@@ -36,6 +36,7 @@ class Resource:
     overtime_cost: float | None  # None forbids load over capacity
     unit_time: Floats  # by item
     setup_time: Floats  # by item
+    rounding: float | None = None  # of a load, once the unit of time is no longer the user's
 
     @property
     def is_limited(self) -> bool:

@@ -6,21 +6,23 @@ import numpy as np
 
 from mlls_dist.problem.instance import Floats, Instance, per_instance
 
-# Six decimals are enough in a plan's file, unless all of an item's or a resource's amounts together are below 1.
+# Six decimals are enough in a plan's file, unless all of an item's amounts, or of a resource's work, are below these.
 QUANTITY_TOLERANCE = 1e-6
+SMALL_AMOUNT, SMALL_WORK = 0.01, 1.0
 CAPACITY_TOLERANCE = 1e-9  # a share of the capacity
 ROUNDING = 1e-11  # of an item's total requirement
 COST_TOLERANCE = 1e-7  # a share of the cost
-COST_DUST = 1e-13  # a share of what it would cost to make everything, and hold it, in every period
 SHOWN_DECIMALS = 9
 
 
 class Tolerances(NamedTuple):
-    amount: Floats  # by item, as a column: its stock and gross requirements together, but at most 1
-    work: Floats  # by resource, as a column: likewise, the time that those take
-    capacity: Floats  # resources x periods
-    overload: Floats  # resources x periods: a load may exceed the capacity by this much
-    cost: float  # two costs may differ by this much, however small they are
+    amount: Floats  # this and the next are by item, as columns: its stock and gross requirements together
+    shortage: Floats
+    work: Floats  # this and the next are by resource, as columns: the time that those amounts take
+    rounding: Floats
+    capacity: Floats  # this and the next are resources x periods
+    overload: Floats  # `rounding`, and a share of the capacity
+    cost: float  # costs near 0 may differ by this much: a sliver of the least that anything costs
 
 
 @per_instance
@@ -30,15 +32,23 @@ def tolerances_of(instance: Instance) -> Tolerances:
     for parent, component, quantity in zip(*arcs, strict=True):
         gross[component] += quantity * gross[parent]
     total = np.minimum(gross, 1e100) + instance.initial_stock
-    work = np.array([min(r.unit_time @ total + r.setup_time.sum(), 1.0) for r in instance.resources]).reshape(-1, 1)
+    work = np.array([r.unit_time @ total + r.setup_time.sum() for r in instance.resources]).reshape(-1, 1)
+    rounding = QUANTITY_TOLERANCE * np.minimum(work / SMALL_WORK, 1.0)
+    for place, resource in enumerate(instance.resources):
+        if resource.rounding is not None:
+            rounding[place] = resource.rounding
     capacity = np.array([resource.capacity for resource in instance.resources]).reshape(-1, instance.periods)
-    held = float((instance.holding_cost + instance.unit_cost).sum(axis=1) @ total)
+    amount = total[:, None]
+    costs = instance.setup_cost, instance.holding_cost * amount, instance.unit_cost * amount
+    least_cost = min(float(some.min(where=some > 0, initial=np.inf)) for some in costs)
     return Tolerances(
-        np.minimum(total, 1.0)[:, None],
+        amount,
+        QUANTITY_TOLERANCE * np.minimum(amount / SMALL_AMOUNT, 1.0),
         work,
+        rounding,
         capacity,
-        CAPACITY_TOLERANCE * capacity + QUANTITY_TOLERANCE * work,
-        COST_DUST * held,
+        CAPACITY_TOLERANCE * capacity + rounding,
+        COST_TOLERANCE * least_cost if least_cost < np.inf else 0.0,
     )
 
 
@@ -47,10 +57,6 @@ def excess_loads(instance: Instance, loads: Floats) -> Floats:
     tolerances = tolerances_of(instance)
     excess = loads - tolerances.capacity
     return np.where(excess > tolerances.overload, excess, 0.0)
-
-
-def costs_agree(instance: Instance, claimed: float, recomputed: float) -> bool:
-    return abs(claimed - recomputed) <= max(COST_TOLERANCE * abs(recomputed), tolerances_of(instance).cost)
 
 
 def without_dust(values: Floats, size: Floats | float) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 
 from mlls_dist.problem.fields import PERIODS
 from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance
+from mlls_dist.problem.tolerances import tolerances_of
 
 
 def in_units(instance: Instance, unit: Floats, time: Floats, money: float) -> Instance:
@@ -14,6 +15,7 @@ def in_units(instance: Instance, unit: Floats, time: Floats, money: float) -> In
         if field.unit != PERIODS:
             size = money**field.unit.money * unit**field.unit.quantity
             fields[name] = getattr(instance, name) / (size[:, None] if field.is_by_period else size)
+    roundings = tolerances_of(instance).rounding.ravel().tolist()
     resources = tuple(
         replace(
             resource,
@@ -21,8 +23,9 @@ def in_units(instance: Instance, unit: Floats, time: Floats, money: float) -> In
             overtime_cost=resource.overtime_cost and resource.overtime_cost * size / money,
             unit_time=resource.unit_time * unit / size,
             setup_time=resource.setup_time / size,
+            rounding=rounding / size,  # so that the same plans fit
         )
-        for resource, size in zip(instance.resources, time.tolist(), strict=True)
+        for resource, size, rounding in zip(instance.resources, time.tolist(), roundings, strict=True)
     )
     quantity = instance.arc_quantity * unit[instance.arc_parent] / unit[instance.arc_component]
     return replace(instance, **fields, arc_quantity=quantity, resources=resources)

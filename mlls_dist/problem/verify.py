@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlls_dist.problem.instance import Flags, Floats, Instance
-from mlls_dist.problem.tolerances import QUANTITY_TOLERANCE, ROUNDING, excess_loads, tolerances_of
+from mlls_dist.problem.tolerances import COST_TOLERANCE, ROUNDING, excess_loads, tolerances_of
 
 MOST_VIOLATIONS = 20  # of each kind
 
@@ -55,7 +55,7 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
     required = _requirements(instance, lots)
     stock = instance.initial_stock[:, None] + (lots - required).cumsum(axis=1)
     total, tolerances = required.sum(axis=1, keepdims=True), tolerances_of(instance)
-    report(stock < -QUANTITY_TOLERANCE * tolerances.amount - ROUNDING * total, "short by {:g}", -stock)
+    report(stock < -tolerances.shortage - ROUNDING * total, "short by {:g}", -stock)
     stock = np.maximum(stock, 0)
 
     loads, overtime_costs = np.zeros((2, len(instance.resources), instance.periods))
@@ -79,6 +79,15 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
     }
     by_kind = {kind: float(costs.sum()) for kind, costs in item_costs.items()} | {"overtime": overtime_cost}
     return Verdict(made, stock, item_costs, loads, excess, overtime_costs, by_kind, violations)
+
+
+def costs_agree(instance: Instance, claimed: float, verdict: Verdict) -> bool:
+    """The claim may leave out the cost of holding stock that is only rounding."""
+    tolerances = tolerances_of(instance)
+    allowed, excess = max(COST_TOLERANCE * verdict.cost, tolerances.cost), verdict.cost - claimed
+    if excess > allowed:
+        allowed += float(verdict.item_costs["holding"].sum(where=verdict.stock < ROUNDING * tolerances.amount))
+    return abs(excess) <= allowed
 
 
 def _requirements(instance: Instance, lots: Floats) -> Floats:

@@ -14,8 +14,8 @@ from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.problem.bounds import best_standing, is_proof, is_refuted
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.shortfall import Shortfall
-from mlls_dist.problem.tolerances import costs_agree, tolerances_of
-from mlls_dist.problem.verify import verify
+from mlls_dist.problem.tolerances import tolerances_of
+from mlls_dist.problem.verify import costs_agree, verify
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.migration import Migrant
 from mlls_dist.runs.result import MIGRATION, MOVE, PROVED_INFEASIBLE, TRACE, RunResult, SparseLots
@@ -129,7 +129,7 @@ class RunController:
         cost = verdict.cost
         if verdict.violations:
             result.error = f"the algorithm's plan is infeasible: {verdict.violations[0]}"
-        elif not costs_agree(instance, self.best[0], cost):
+        elif not costs_agree(instance, self.best[0], verdict):
             result.error = f"the algorithm claims a cost of {self.best[0]!r}, but its plan costs {cost!r}"
         if result.error:
             result.status, result.lower_bound = "failed", None

@@ -39,5 +39,5 @@ def lacks_capacity(instance: Instance, resources: ResourceIndex, latest: Floats)
     work = loads_of(resources, latest, is_real & (is_real.cumsum(axis=1) == 1))
     # The margin is well beyond what the verifier takes for rounding.
     slack = 1e-5 * (1 + np.bincount(resources.resource, resources.unit_time + resources.setup_time, len(work)))[:, None]
-    is_short = work.cumsum(axis=1) > (resources.capacity * (1 + 1e-7) + slack).cumsum(axis=1)
+    is_short = work.cumsum(axis=1) > (resources.capacity * (1 + 1e-7) + resources.tolerance + slack).cumsum(axis=1)
     return bool(is_short[resources.overtime_cost == np.inf].any())

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
 from mlls_dist.problem.orders import shown_stock
-from mlls_dist.problem.tolerances import costs_agree
-from mlls_dist.problem.verify import verify
+from mlls_dist.problem.verify import costs_agree, verify
 from tests.helpers import twins
 from tests.helpers.strategies import instances, times
 
@@ -75,7 +74,12 @@ def test_setups_and_costs_by_item():
 def test_small_units_hide_no_shortage_overload_or_misstated_cost(size):
     instance = times(demo(ResourceRecord("press", 100, None, [Usage("B", 1, 10)])), np.full(2, size), [size], size)
     verdict = verify(instance, LOTS * size)
-    assert not verdict.violations and not costs_agree(instance, 1.001 * verdict.cost, verdict.cost)
+    assert not verdict.violations and not costs_agree(instance, 1.001 * verdict.cost, verdict)
     assert "short by" in verify(instance, 0.999 * LOTS * size).violations[0]
     assert "over the capacity" in verify(instance, 1.001 * LOTS * size).violations[0]
     assert shown_stock(instance, verdict) / size == pytest.approx(np.array([[5, 10, 0], [0, 0, 0]]))
+
+
+def test_six_decimals_are_enough_for_amounts_below_1():
+    instance = build_instance("thirds", 3, [Item("A", 1, 1, demand=0.1 / 3)], [])
+    assert not verify(instance, instance.demand.round(6)).violations

@@ -5,9 +5,10 @@ import warnings
 
 import pytest
 
-from mlls_dist import load_results, read_instance, solve, sweep
+from mlls_dist import RunError, load_results, read_instance, solve, sweep
 from mlls_dist.errors import BoundWarning
 from mlls_dist.problem.bounds import best_standing, is_proof
+from mlls_dist.problem.build import Item, build_instance
 from mlls_dist.solvers.lagrangian.grid import Grid
 from mlls_dist.solvers.mip.search import Mip
 from tests.helpers.commands import ROOT, invoke, run
@@ -79,3 +80,12 @@ def test_auto_keeps_the_bound_that_stands_when_another_falls(monkeypatch):
         solution = solve(MIXED)
     assert [warning.category for warning in caught] == [BoundWarning]
     assert (solution.cost, solution.lower_bound) == (alone.cost, alone.lower_bound)
+
+
+def test_a_cost_that_only_forbids_does_not_pass_for_rounding():
+    item = Item("A", 100, 0.1, unit_cost=[0, 0, 0, 1e12], demand=[1000, 1000, 1000, 0])
+    instance = build_instance("forbidden", 4, [item], [])
+    with pytest.warns(BoundWarning):
+        assert solve(instance, CLAIMS, {"share": 1.001}).lower_bound is None
+    with pytest.raises(RunError, match="claims a cost"):
+        solve(instance, "tests.helpers.plugins:Liar")

@@ -104,7 +104,8 @@ def test_highs_finds_that_optimum_and_no_higher_bound(seed, has_capacity, formul
     other, money = rescaled(instance, seed)
     cost, bound, is_proof = highs_alone(other, formulation, seed, seeks_plans=seed % 2 == 0)
     assert is_proof
-    assert (cost / money, bound / money) == pytest.approx((brute_force(instance),) * 2, rel=2e-7, abs=1e-7)
+    best = brute_force(instance)
+    assert cost / money == pytest.approx(best, rel=1e-7, abs=1e-7) and bound / money <= best * (1 + 1e-7) + 1e-7
 
 
 @settings(max_examples=60)
@@ -144,3 +145,26 @@ def test_a_plan_under_capacity_is_proved_in_billions_and_billionths(factor):
     instance = read_instance("example:xie-dong-7x6")
     solution = solve(times(instance, np.full(7, factor), [factor], 1.0))
     assert (solution.cost, solution.gap) == (pytest.approx(9245), 0)
+
+
+def pressed(demand, unit_time, capacity):
+    press = ResourceRecord("press", capacity, None, [Usage("A", unit_time)])
+    return build_instance("hair", len(demand), [Item("A", 100, 1, demand=demand)], [], [press])
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("ten_minutes", [0.1666666, 1 / 6, 0.1666666667, 0.166666667, 0.16666667])
+def test_a_proof_covers_the_plans_that_fit_but_for_rounding(formulation, ten_minutes):
+    for demand, cost in (([24] * 4, 248), ([24, 24, 24, 24, 5, 40], 388), ([48] * 3, 300)):
+        assert highs_alone(pressed(demand, ten_minutes, 8), formulation) == pytest.approx((cost, cost, True), rel=1e-6)
+
+
+def test_lots_do_not_lean_on_that_rounding_without_need():
+    solution = solve(pressed([0, 0, 70], math.pi, 50 * math.pi), "mip")
+    assert (solution.production["A"], solution.gap) == ([0, 20, 50], 0)
+
+
+@pytest.mark.parametrize("name", ["auto", "mip", "fix-and-optimize"])
+def test_an_overload_just_beyond_rounding_is_named(name):
+    with pytest.raises(RunError, match=r"overloads resource 'press' by 0\.0014 in period 1"):
+        solve(pressed([3e6, 0, 3e6], 0.3333333338, 1e6), name)

@@ -26,6 +26,8 @@ QUENCH_COOLING = 0.92
 FIRST_WEIGHT, MOST_WEIGHT = 3.0, 1e6
 # The least weight is the price of the time in the relaxation, plus this share of the usual one.
 LEAST_WEIGHT = 0.5
+# Loads are kept up by adding and taking away, which leaves about this much.
+LOAD_DUST = 1e-9
 RISE, FALL = 1.09, 0.99
 
 
@@ -98,7 +100,7 @@ def _reweigh(plan: LoadedPlan, least: Floats, fall: float, overloads: Ints) -> t
         price = plan.resources.overtime_cost[resource]
         for t in range(periods):
             excess = plan.load[resource, t] - plan.resources.capacity[resource, t]
-            is_over = excess > 0.1 * plan.resources.tolerance[resource, t]
+            is_over = excess > max(0.1 * plan.resources.tolerance[resource, t], LOAD_DUST)
             if is_over:
                 overtime += price * excess
                 overloads[count] = resource * periods + t

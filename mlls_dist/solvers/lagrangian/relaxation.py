@@ -46,7 +46,7 @@ class Relaxation:
         model = model_of(instance)
         self.instance, self.jobs, self.supply, self.network = instance, jobs, supply, network
         self.cell_limit = cell_limit
-        self.grid = Grid(model, supply)
+        self.grid = Grid(instance, supply)
         self.costs = new_costs(model)
         self.tables = Tables(*(np.zeros(self.costs.make.shape, np.float32) for _ in Tables._fields))
         self.mean_usage = np.zeros_like(self.tables.usage)

@@ -6,14 +6,38 @@ import numpy as np
 
 from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.problem.netting import closing_stock
-from mlls_dist.problem.tolerances import ROUNDING
+from mlls_dist.problem.tolerances import ROUNDING, tolerances_of
 from mlls_dist.problem.verify import verify
+from mlls_dist.solvers.divisors import amount_steps, common_divisor
 from mlls_dist.solvers.mip.formulation import Formulation
 from mlls_dist.solvers.mip.program import NO_COLUMNS
 
 # The search for the least overload has this many nodes, and beyond this many item-periods only the linear program.
 NODES_FOR_NEAREST = 50
 MOST_CELLS_FOR_NEAREST = 300
+# In multiples of the overload that the verifier allows. The first leaves room for HiGHS's own tolerance.
+ALLOWANCE, CLEAR_OF_ROUNDING = 0.9, 10
+MOST_ALLOWANCE = 3e-7  # of the capacity, which is enough for numbers with seven digits
+
+
+def with_allowance(instance: Instance) -> Instance:
+    """With the overload that the verifier takes for rounding added to the hard capacities, if it could decide a plan.
+
+    48 units at 0.166666667 hours fit into 8, and a proof must know it. Where all times and capacities have a far
+    larger common divisor, no sum of requirements comes that close without fitting, and the instance is left as it is.
+    """
+    hard = [resource.is_limited and resource.overtime_cost is None for resource in instance.resources]
+    steps = amount_steps(instance, np.column_stack([instance.demand, instance.initial_stock])) if any(hard) else None
+    resources = list(instance.resources)
+    for place in np.flatnonzero(hard):
+        resource, overload = resources[place], tolerances_of(instance).overload[place]
+        limited = np.isfinite(resource.capacity)
+        times = [] if steps is None else [resource.unit_time * steps, resource.setup_time, resource.capacity[limited]]
+        divisor = common_divisor(np.unique(np.concatenate(times)).tolist()) if times else None
+        if divisor is None or divisor < CLEAR_OF_ROUNDING * overload[limited].max():
+            capacity = resource.capacity + np.minimum(ALLOWANCE * overload, MOST_ALLOWANCE * resource.capacity)
+            resources[place] = replace(resource, capacity=capacity)
+    return instance if tuple(resources) == instance.resources else replace(instance, resources=tuple(resources))
 
 
 def exact_cost(instance: Instance, lots: Floats) -> float:

@@ -7,7 +7,7 @@
     if that leaves a gap, and some cost was too high for HiGHS: search again, in larger money
     if there is a proof, and it is of infeasibility or rests on cuts or on numbers that span widely:
         search again, with presolve switched, another seed, and looser cuts or other formulations   _check
-        the lowest of the bounds counts
+        the proof stands only if all agree
 
 See docs/mathematics.md, "HiGHS's proofs".
 """
@@ -22,12 +22,14 @@ from mlls_dist.problem.bounds import PROOF_GAP
 from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.problem.netting import lot_for_lot
 from mlls_dist.solvers.mip.formulation import FEW_LOTS, Formulation, Name, commodity_lots
-from mlls_dist.solvers.mip.lots import exact_cost, least_overload, lots_for
+from mlls_dist.solvers.mip.lots import exact_cost, least_overload, lots_for, with_allowance
 from mlls_dist.solvers.mip.program import MOST_COST, WITHOUT_HEURISTICS, Arrays
 from mlls_dist.solvers.units import MONEY_LEEWAY, largest_amounts, money_for
 
 # HiGHS's costs and bounds are exact to about this share.
 TOLERANCE = 1e-7
+# A plan that keeps to the capacities themselves is as good as one that saves up to this share by their allowance.
+ALLOWANCE_WORTH = 1e-5
 # A bound is reported when it has risen by this share.
 BOUND_STEP = 1e-6
 FOR_THE_BOUND = WITHOUT_HEURISTICS | {"mip_allow_restart": False, "mip_pscost_minreliable": 2}
@@ -80,7 +82,7 @@ class Part(NamedTuple):
 class Run:
     def __init__(self, request: Request, send: Callable[[Event], None]) -> None:
         self.request, self.send = request, send
-        self.formulation = Formulation(request.instance, request.formulation)
+        self.formulation = Formulation(with_allowance(request.instance), request.formulation)
         self.best = request.start or Start(np.zeros(0, np.bool_), math.inf)
         self._reported_bound = 0.0
         self._nodes = 0
@@ -125,7 +127,7 @@ class Run:
         bounds = []
         for name in ("multi-commodity", "textbook"):
             if name == "textbook" or (name != request.formulation and commodity_lots(request.instance) <= FEW_LOTS):
-                self.formulation = Formulation(request.instance, name)
+                self.formulation = Formulation(self.formulation.instance, name)
                 bounds.append(self._search(self.formulation.program.arrays(), options, nodes))
         return min(bounds)
 
@@ -208,19 +210,21 @@ class Run:
         return (np.arange(leak.size) == leak.argmax()).reshape(leak.shape) if leak.any() else None
 
     def _take_plan(self, solution: Floats) -> None:
-        """Its lots are found anew if they lean on a tolerance, or if a cut's margin may have moved them."""
-        instance = self.request.instance
+        """Its lots are found anew if they lean on a tolerance or on the allowance, or a cut's margin has moved them."""
+        exact, model = self.request.instance, self.formulation.instance
         is_open, found = solution[self.formulation.setups] > 0.5, self.formulation.lots(solution)
         lots = found * is_open
-        cost = exact_cost(instance, lots)
+        cost = exact_cost(exact, lots)
         if cost == math.inf or self.request.formulation == "strengthened":
             for setups in (is_open, is_open | (found > 0)):
-                if (better := lots_for(instance, setups)) is not None and exact_cost(instance, better) < math.inf:
-                    lots, cost = better, exact_cost(instance, better)
+                if (better := lots_for(model, setups)) is not None and exact_cost(exact, better) < math.inf:
+                    lots, cost = better, exact_cost(exact, better)
                     break
         if cost < self.best.cost:
             self.best = Start(lots > 0, cost)
-            self.send(Event(lots, None))
+            plain = None if model is exact else lots_for(exact, lots > 0)
+            is_as_good = plain is not None and exact_cost(exact, plain) <= cost * (1 + ALLOWANCE_WORTH)
+            self.send(Event(plain if is_as_good else lots, None))
 
     def _report_bound(self, bound: float) -> None:
         if self._reported_bound * (1 + BOUND_STEP) < bound < math.inf:

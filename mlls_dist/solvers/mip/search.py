@@ -8,11 +8,10 @@ from pydantic import Field
 from mlls_dist.errors import InputError
 from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whitin
-from mlls_dist.problem.tolerances import tolerances_of
 from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.mip.formulation import Name, commodity_lots
 from mlls_dist.solvers.mip.highs_search import HighsSearch
-from mlls_dist.solvers.mip.run import TOLERANCE, Event, Request, Start
+from mlls_dist.solvers.mip.run import ALLOWANCE_WORTH, TOLERANCE, Event, Request, Start
 
 MOST_LOTS: dict[Name, int] = {"multi-commodity": 4_000_000, "textbook": 2_000_000, "strengthened": 20_000}
 
@@ -22,7 +21,9 @@ class MipParams(SolverParams):
         "multi-commodity",
         description="multi-commodity (tight and large), textbook (big-M) or strengthened (that with cuts)",
     )
-    max_nodes: int | None = Field(None, ge=1, lt=2**31, description="stop after this many branch-and-bound nodes")
+    max_nodes: int | None = Field(
+        None, ge=1, lt=2**31, description="stop after this many nodes; the check of a proof has its own"
+    )
 
 
 class Mip(HighsSearch[MipParams]):
@@ -85,9 +86,9 @@ class Mip(HighsSearch[MipParams]):
             self.offer_standard(event.lots)
         bound = None if event.bound is None else event.bound * self.standard.money
         if bound is not None:
-            dust = tolerances_of(self.instance).cost
-            # HiGHS's bounds are exact only to its tolerance, so one that is that near the cost is a proof or too high.
-            is_proof = event.is_proof and abs(bound - self.cost) <= TOLERANCE * self.cost + dust
+            # Run has held the proof against its own best plan. This one may differ from that by rounding.
+            is_near = self.cost * (1 - ALLOWANCE_WORTH - 2 * TOLERANCE) <= bound <= self.cost * (1 + TOLERANCE)
+            is_proof = event.is_proof and is_near
             bound = self.cost if is_proof else max(bound * (1 - TOLERANCE), 0.0)
         self.claim(self.lower_bound, bound)
         if event.is_last:

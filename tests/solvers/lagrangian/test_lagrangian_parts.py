@@ -149,7 +149,7 @@ def test_a_bound_is_rounded_up_only_to_a_step_that_every_optimum_keeps(holding, 
     items = [Item("A", 10, holding, demand=[5, 15]), Item("B", 20, 1, initial_stock=stock)]
     instance = build_instance("grid", 2, items, [Arc("A", "B", quantity)])
     for other, money in ((instance, 1.0), rescaled(instance, 1)):
-        grid = Grid(model_of(other), settle_stock(model_of(other)))
+        grid = Grid(other, settle_stock(model_of(other)))
         assert grid.round_up(100.01 * money) / money == pytest.approx(rounded)
         assert grid.round_up((100.0 + 1e-13) * money) / money <= 100.0 + 1e-11
 
@@ -157,7 +157,7 @@ def test_a_bound_is_rounded_up_only_to_a_step_that_every_optimum_keeps(holding, 
 @given(instance=SMALL, seed=SEEDS)
 def test_the_optimum_lies_on_the_grid(instance, seed):
     other, money = rescaled(instance, seed)
-    grid = Grid(model_of(other), settle_stock(model_of(other)))
+    grid = Grid(other, settle_stock(model_of(other)))
     assume(grid.step / money > 1e-5)
     steps = (optimum(instance) * money - grid.origin) / grid.step
     assert steps == pytest.approx(round(steps), abs=0.01)
