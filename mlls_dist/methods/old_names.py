@@ -1,5 +1,7 @@
 """Where the modules and classes that released checkpoints and stores name are now. Entries are never removed."""
 
+from functools import cache
+
 # An entry for a package also covers what is in it. The longest match counts.
 _MODULES = {
     "algorithms": "methods",
@@ -21,6 +23,7 @@ _MODULES = {
 _CLASSES = {("kernels.plant", "Plant"): "Discarded", ("search.steering", "Steering"): "RunController"}
 
 
+@cache
 def current_name(module: str, name: str) -> tuple[str, str]:
     """The module and the name in it. Those that have not changed come back as they are."""
     package, _, inner = module.partition(".")

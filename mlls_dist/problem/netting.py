@@ -16,7 +16,9 @@ STOCK_DUST = 1e-12
 def net_of_stock(gross: Any, gross_so_far: Any, stock: Any) -> Any:
     """The part of one period's requirement that the stock does not cover. For numbers and for arrays."""
     shortfall = gross_so_far - stock
-    return np.minimum(gross, shortfall * (shortfall > STOCK_DUST * stock)) + 0.0  # the sum turns -0.0 into 0.0
+    is_short = shortfall > STOCK_DUST * stock
+    # The lesser of the two. With np.minimum, the searches that decode whole plans are a fifth slower.
+    return gross * (is_short & (shortfall >= gross)) + shortfall * (is_short & (shortfall < gross))
 
 
 def net_requirements(gross: Floats, stock: Floats | float) -> Floats:

@@ -55,15 +55,15 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
     required = _requirements(instance, lots)
     stock = instance.initial_stock[:, None] + (lots - required).cumsum(axis=1)
     total, tolerances = required.sum(axis=1, keepdims=True), tolerances_of(instance)
-    report(stock < -tolerances.shortage - ROUNDING * total, "short by {:g}", -stock)
+    report(stock < -ROUNDING * total - tolerances.shortage, "short by {:g}", -stock)
     stock = np.maximum(stock, 0)
 
-    loads, overtime_costs = np.zeros((2, len(instance.resources), instance.periods))
+    loads = np.zeros(tolerances.capacity.shape)
     for resource, load in zip(instance.resources, loads, strict=True):
         load[:] = (resource.unit_time[:, None] * lots + resource.setup_time[:, None] * made).sum(axis=0)
     excess = excess_loads(instance, loads) if len(loads) else loads
-    overtime_cost = 0.0
-    for r, t in zip(*excess.nonzero(), strict=True):
+    overtime_costs, overtime_cost = np.zeros(loads.shape), 0.0
+    for r, t in np.argwhere(excess).tolist() if len(loads) else ():
         resource = instance.resources[r]
         if resource.overtime_cost is None:
             over = f"a load of {loads[r, t]:g} is over the capacity of {resource.capacity[t]:g}"

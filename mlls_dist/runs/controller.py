@@ -113,7 +113,7 @@ class RunController:
             self.run.id,
             "infeasible",
             stop=self.stop or "interrupted",
-            lower_bound=self._bound_below(math.inf),
+            lower_bound=self.lower_bound,
             island_work=list(self.work),
             epochs=self._epoch,
             seconds=self.seconds,
@@ -149,6 +149,8 @@ class RunController:
 
     def _bound_below(self, cost: float, dust: float = 0.0) -> float | None:
         """If the cost refutes the highest claim, what the islands say now may still stand."""
+        if self.lower_bound is None:
+            return None
         return best_standing([self.lower_bound, *self._latest_bounds.values()], cost, dust)
 
     def _settle_bound(self, result: RunResult, cost: float, dust: float) -> None:

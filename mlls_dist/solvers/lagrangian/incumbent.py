@@ -16,7 +16,9 @@ from mlls_dist.solvers.lagrangian.descent import add_components, descend, new_pr
 # A gain below this share of the cost is rounding.
 TOLERANCE = 1e-12
 MOST_ROUNDS = 12
-# In passes over the plan, each about one decoding.
+# Of a pass over the plan, for each period.
+ITEM_EFFORT, ARC_EFFORT = 2, 0.5
+# In such passes, each about one decoding.
 CONSTRUCTION_EFFORT, DESCENT_EFFORT, CROSSOVER_EFFORT = 3, 5, 4
 
 
@@ -29,7 +31,7 @@ class Incumbent:
         self._plan = new_plan(model_of(instance))
         self._prices = new_prices(instance)
         self._work = new_workspace(instance.periods)
-        self._pass_effort = (2 * len(instance.items) + len(instance.arc_parent) // 2) * instance.periods
+        self._pass_effort = int(ITEM_EFFORT * shape[0] + ARC_EFFORT * len(instance.arc_parent)) * instance.periods
 
     @property
     def setups(self) -> Flags:

@@ -8,6 +8,7 @@ from pydantic import Field
 from mlls_dist.errors import InputError
 from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whitin
+from mlls_dist.methods.base import Params
 from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.mip.formulation import Name, commodity_lots
 from mlls_dist.solvers.mip.highs_search import HighsSearch
@@ -16,11 +17,14 @@ from mlls_dist.solvers.mip.run import ALLOWANCE_WORTH, TOLERANCE, Event, Request
 MOST_LOTS: dict[Name, int] = {"multi-commodity": 4_000_000, "textbook": 2_000_000, "strengthened": 20_000}
 
 
-class MipParams(SolverParams):
+class FormulationParams(Params):
     formulation: Name = Field(
         "multi-commodity",
         description="multi-commodity (tight and large), textbook (big-M) or strengthened (that with cuts)",
     )
+
+
+class MipParams(SolverParams, FormulationParams):  # labels name the formulation first
     max_nodes: int | None = Field(
         None, ge=1, lt=2**31, description="stop after this many nodes; the check of a proof has its own"
     )
