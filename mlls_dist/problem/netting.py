@@ -3,6 +3,7 @@
 The kernels compile `net_of_stock`, so every method nets as this module does. Only the verifier has no part in it.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,22 +22,25 @@ def net_of_stock(gross: Any, gross_so_far: Any, stock: Any) -> Any:
     return gross * (is_short & (shortfall >= gross)) + shortfall * (is_short & (shortfall < gross))
 
 
-def net_requirements(gross: Floats, stock: Floats | float) -> Floats:
-    """For one item's row and its stock, or for several rows and a column of stocks."""
-    net: Floats = net_of_stock(gross, gross.cumsum(axis=-1), stock)
+def net_requirements(gross: Floats, stock: Floats) -> Floats:
+    """For some items' rows, and a column of their stocks."""
+    net: Floats = net_of_stock(gross, gross.cumsum(axis=1), stock)
     return net
 
 
 def lot_for_lot(instance: Instance) -> Floats:
     """Everything as late as it can be. A lot that is too early to get its components is listed, but draws none."""
-    lots, periods = instance.demand.copy(), instance.periods
+    lots = instance.demand.copy()
     first_arc = np.searchsorted(instance.arc_parent, np.arange(len(lots) + 1)).tolist()
     components, quantities = instance.arc_component.tolist(), instance.arc_quantity.tolist()
-    for item, (stock, lead) in enumerate(zip(instance.initial_stock.tolist(), instance.earliest.tolist(), strict=True)):
-        if stock:
-            lots[item] = net_requirements(lots[item], stock)
-        for arc in range(first_arc[item], first_arc[item + 1]):
-            lots[components[arc], : periods - lead] += quantities[arc] * lots[item, lead:]
+    leads, stock = instance.earliest.tolist(), instance.initial_stock
+    for first, end in pairwise(instance.level.searchsorted(np.arange(instance.level[-1] + 2)).tolist()):
+        if stock[first:end].any():
+            lots[first:end] = net_requirements(lots[first:end], stock[first:end, None])
+        for item in range(first, end):
+            drawing = lots[item, leads[item] :]
+            for arc in range(first_arc[item], first_arc[item + 1]):
+                lots[components[arc], : len(drawing)] += quantities[arc] * drawing
     return lots
 
 
