@@ -1,4 +1,4 @@
-"""When a lower bound is a proof, and when a plan shows it to be false. No other place compares the two."""
+"""When a lower bound is a proof, and when a plan shows it to be false."""
 
 import math
 from collections.abc import Iterable

@@ -252,16 +252,17 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _decode(self, setups: Flags) -> Floats:
         """Lots that fit the capacities, if the decoder can make them."""
-        instance = self.standard.instance
         if len(self._resources.item):
-            plan = new_plan(model_of(self.standard.instance))
+            model = model_of(self.standard.instance)
+            plan = new_plan(model)
             plan.setups[:] = setups
-            if decode_within_capacity(model_of(instance), new_capacity_workspace(instance), plan, True) < math.inf:
+            if decode_within_capacity(model, new_capacity_workspace(self.standard.instance), plan, True) < math.inf:
                 return plan.lots
         return self._unlimited(setups)
 
     def _unlimited(self, setups: Flags) -> Floats:
-        plan = new_plan(model_of(self.standard.instance))
+        model = model_of(self.standard.instance)
+        plan = new_plan(model)
         plan.setups[:] = setups
-        decode(model_of(self.standard.instance), plan)
+        decode(model, plan)
         return plan.lots

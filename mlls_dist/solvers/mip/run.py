@@ -217,8 +217,9 @@ class Run:
         cost = exact_cost(exact, lots)
         if cost == math.inf or self.request.formulation == "strengthened":
             for setups in (is_open, is_open | (found > 0)):
-                if (better := lots_for(model, setups)) is not None and exact_cost(exact, better) < math.inf:
-                    lots, cost = better, exact_cost(exact, better)
+                better = lots_for(model, setups)
+                if better is not None and (better_cost := exact_cost(exact, better)) < math.inf:
+                    lots, cost = better, better_cost
                     break
         if cost < self.best.cost:
             self.best = Start(lots > 0, cost)

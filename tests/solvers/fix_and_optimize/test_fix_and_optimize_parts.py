@@ -7,12 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mlls_dist.kernels.decode import decode, new_plan
-from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.rng import new_stream
 from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.generate_resources import level_plan
+from mlls_dist.problem.netting import lot_for_lot
 from mlls_dist.problem.resources import resources_of
 from mlls_dist.problem.shortfall import shortfall_of
 from mlls_dist.problem.verify import verify
@@ -29,13 +28,6 @@ from tests.helpers.optima import optimum
 from tests.helpers.strategies import SMALL_CAPACITATED, capacitated_instances
 
 TIGHT = generate(Recipe(items=6, periods=7, levels=3, utilisation=0.8, resources=2, setup_time=0.2))
-
-
-def lot_for_lot(instance):
-    plan = new_plan(model_of(instance))
-    plan.setups[:] = True
-    decode(model_of(instance), plan)
-    return plan.lots
 
 
 def shortages(instance, lots):
