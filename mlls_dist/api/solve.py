@@ -62,8 +62,7 @@ def solve(
         instance = read_instance(instance, **reading)
     elif any(reading.values()):
         raise InputError("this instance has been read already; give the reading options to read_instance")
-    if isinstance(algorithm, type):
-        algorithm = f"{algorithm.__module__}:{algorithm.__qualname__}"
+    algorithm = registry.name_of(algorithm)
     registry.look_for_modules_in(Path())
     configuration = Configuration.resolve(algorithm, params or {}, budget, layout)
     configuration.check_supports(instance)

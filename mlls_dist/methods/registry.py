@@ -85,6 +85,11 @@ def look_for_modules_in(*folders: Path) -> None:
     invalidate_caches()
 
 
+def name_of(algorithm: str | SearchClass) -> str:
+    """What a spec would call it."""
+    return f"{algorithm.__module__}:{algorithm.__qualname__}" if isinstance(algorithm, type) else algorithm
+
+
 def target_of(name: str) -> str:
     if name in BUILT_IN or ":" in name:
         return BUILT_IN.get(name, name)
