@@ -45,6 +45,12 @@ class Dispatcher:
         """The folder is first changed here."""
         return StoreWriter(self._folder, self._study, self._watcher)
 
+    def extend(self, study: Study) -> None:
+        """Go on with a study that has more configurations, of the same algorithms and on the same instances."""
+        self._study = study
+        if "writer" in vars(self):
+            self.writer.extend(study)
+
     def run(self, runs: Iterable[Run], count: int, done: int, total: int) -> int:
         """Run `count` runs, after `done` of `total`. Returns how many of them an interrupt left unfinished."""
         if not count:

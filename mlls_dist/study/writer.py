@@ -101,6 +101,13 @@ class StoreWriter:
         self._part = self._tidy()
         self.checkpoints = {path.stem for path in (folder / "checkpoints").glob("*.checkpoint")}
 
+    def extend(self, study: Study) -> None:
+        """Go on with a study that has more configurations, on the same instances."""
+        self._study = study
+        self._labels |= {configuration.id: label for label, configuration in study.variants}
+        self._manifest = manifest_of(study, self._manifest["environments"], self._manifest.get("race"))
+        self._write_manifest()
+
     def note_environment(self) -> None:
         if (environment := this_environment()) not in self._manifest["environments"]:
             self._manifest["environments"].append(environment)
