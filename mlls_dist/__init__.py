@@ -8,23 +8,28 @@ from mlls_dist.version import __version__ as __version__
 if TYPE_CHECKING:
     from mlls_dist.analysis.report import report
     from mlls_dist.analysis.results import load_results
+    from mlls_dist.api.merge import merge
     from mlls_dist.api.solution import Solution
     from mlls_dist.api.solve import solve
     from mlls_dist.api.sweep import sweep
     from mlls_dist.api.tune import tune
     from mlls_dist.errors import InputError, RunError
     from mlls_dist.formats.sources import read_instance
+    from mlls_dist.kernels.evaluator.evaluator import Evaluator
     from mlls_dist.methods.base import Params, Search
-    from mlls_dist.problem.instance import Instance
+    from mlls_dist.problem.instance import Instance, Resource
 
 __all__ = [
+    "Evaluator",
     "InputError",
     "Instance",
     "Params",
+    "Resource",
     "RunError",
     "Search",
     "Solution",
     "load_results",
+    "merge",
     "read_instance",
     "report",
     "solve",
@@ -34,13 +39,16 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for numba, pandas and Ray.
 _HOMES = {
+    "Evaluator": "kernels.evaluator.evaluator",
     "InputError": "errors",
     "Instance": "problem.instance",
     "Params": "methods.base",
+    "Resource": "problem.instance",
     "RunError": "errors",
     "Search": "methods.base",
     "Solution": "api.solution",
     "load_results": "analysis.results",
+    "merge": "api.merge",
     "read_instance": "formats.sources",
     "report": "analysis.report",
     "solve": "api.solve",

@@ -89,7 +89,7 @@ def main():
     instances = {size: generate(recipe) for size, recipe in SIZES.items()}
     print("| Method |", " | ".join(f"{size}: a second | in Python | decodings a unit" for size in SIZES), "|")
     print("|---|" + "--:|" * 3 * len(SIZES))
-    for name in sys.argv[1:] or [name for name in registry.BUILT_IN if name not in SOLVERS]:
+    for name in sys.argv[1:] or [name for name in registry.BUILT_IN if name not in (*SOLVERS, "external")]:
         search_for(name, instances["50x24"], 0.05)  # compiles
         cells = []
         for size, instance in instances.items():

@@ -9,10 +9,9 @@ from pathlib import Path
 from mlls_dist.api.options import Options
 from mlls_dist.api.progress import SweepProgress
 from mlls_dist.distributed.coordinator import Coordinator
-from mlls_dist.distributed.plugins import bundles_for
 from mlls_dist.distributed.pool import open_pool
 from mlls_dist.errors import BoundWarning, counted, listed
-from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.configuration import Run, bundles_for
 from mlls_dist.runs.interruption import Interruption, deferred_interrupts
 from mlls_dist.study.study import Study
 from mlls_dist.study.writer import RaceWatcher, StoreWriter
@@ -35,7 +34,7 @@ class Dispatcher:
         self._progress = progress
         self._watcher = watcher
         self._targets = {method.target for variant in study.variants for method in variant.configuration.methods}
-        self._plugins = bundles_for(self._targets)
+        self._plugins = bundles_for(variant.configuration for variant in study.variants)
         self._stack = ExitStack()
         self._coordinator: Coordinator | None = None
         self._interruption = Interruption()

@@ -18,7 +18,7 @@ from mlls_dist.methods import registry
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.orders import orders_of, resource_loads, shown_stock
 from mlls_dist.problem.verify import verify
-from mlls_dist.runs.configuration import Budget, Configuration, Islands, Run, new_run
+from mlls_dist.runs.configuration import Budget, Configuration, Islands, Run, bundles_for, new_run
 from mlls_dist.runs.controller import RunController
 from mlls_dist.runs.interruption import deferred_interrupts
 from mlls_dist.runs.local import run_here
@@ -62,8 +62,8 @@ def solve(
         instance = read_instance(instance, **reading)
     elif any(reading.values()):
         raise InputError("this instance has been read already; give the reading options to read_instance")
-    algorithm = registry.name_of(algorithm)
     registry.look_for_modules_in(Path())
+    algorithm = registry.name_of(algorithm)
     configuration = Configuration.resolve(algorithm, params or {}, budget, layout)
     configuration.check_supports(instance)
 
@@ -115,7 +115,6 @@ class _Outcome:
 
 def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
     from mlls_dist.distributed.coordinator import Coordinator
-    from mlls_dist.distributed.plugins import bundles_for
     from mlls_dist.distributed.pool import open_pool
 
     outcome = _Outcome()
@@ -123,7 +122,7 @@ def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
     targets = [method.target for method in run.configuration.methods]
     with (
         open_pool(
-            targets, bundles_for(targets), options.address, options.workers, run.configuration.islands.count
+            targets, bundles_for([run.configuration]), options.address, options.workers, run.configuration.islands.count
         ) as pool,
         deferred_interrupts() as interruption,
     ):
@@ -133,7 +132,9 @@ def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
             coordinator.poll()
             for long_run in coordinator.long_runs.values():
                 leader = min(long_run.controller, leader, key=lambda controller: controller.best)
-    return outcome.result or leader.result(instance)
+    result = outcome.result or leader.result(instance)
+    sys.stderr.write(result.notes.log.text)
+    return result
 
 
 def _tell(message: str) -> None:

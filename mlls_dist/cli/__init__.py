@@ -1,11 +1,12 @@
 """The `mlls-dist` command. Its modules import the library inside their functions, so that `--help` is instant."""
 
+import faulthandler
 import pkgutil
 import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -38,6 +39,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(AttributeError, OSError, RuntimeError, ValueError):  # a standard error that is no file
+            faulthandler.enable()  # a crash in a user's algorithm names its signal and line
         try:
             with _plain_warnings():
                 return super().invoke(ctx)

@@ -9,14 +9,16 @@ from mlls_dist.errors import RunError
 @click.command("replay")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.argument("run_id")
-def command(folder: Path, run_id: str) -> None:
+@click.option("--stored-source", is_flag=True, help="Run your algorithm's code as DIR holds it. Only if you trust DIR.")
+def command(folder: Path, run_id: str, stored_source: bool) -> None:
     """Repeat a stored run and check that it gives the same plan.
 
     The start of RUN_ID will do. A run that had a time limit is repeated to the work that it got done.
+    No code is imported from DIR unless --stored-source asks for it.
     """
     from mlls_dist.api.replay import replay
 
-    outcome = replay(folder, run_id)
+    outcome = replay(folder, run_id, stored_source, lambda text: click.echo(printable(text), err=True))
     what = printable(f"{outcome.run_id} ({outcome.label} on {outcome.instance})")
     if not outcome.is_identical:
         raise RunError(

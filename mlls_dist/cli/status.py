@@ -53,6 +53,8 @@ def show_summary(store: "Store") -> bool:
         click.echo(f"  {count:,} x {printable(error)}")
     if summary.dropped_bounds:
         click.echo(f"A false lower bound was dropped from {counted(summary.dropped_bounds, 'run')}. The plans stand.")
+    if logged := sum(map(len, store.scan("logs", ["run_id"]))):
+        click.echo(f"{counted(logged, 'run')} printed something; see mlls-dist logs {printable(str(store.folder))}")
     if summary.outside_spec:
         click.echo(f"Left out: {counted(summary.outside_spec, 'stored run')} that the spec no longer asks for.")
     return not unsolved

@@ -10,15 +10,19 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 from mlls_dist.distributed.long_run import LongRun
+from mlls_dist.distributed.output import explain
 from mlls_dist.distributed.run_queue import RunQueue
-from mlls_dist.distributed.worker import BATCH_SECONDS, STEP_SECONDS, BatchReply, StepReply
-from mlls_dist.distributed.worker_table import Call, Lost, Pool, WorkerTable
+from mlls_dist.distributed.worker import BATCH_SECONDS, STEP_SECONDS, BatchReply, CloseReply, StepReply
+from mlls_dist.distributed.worker_table import Call, Lost, Pool, WorkerState, WorkerTable
 from mlls_dist.problem.instance import Instance
 from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.notes import Notes
 from mlls_dist.runs.result import WORKER_LOST, RunResult
+from mlls_dist.runs.shard import Step
 
 POLL_SECONDS = 0.05
 ROUNDS_SECONDS = 0.5
@@ -91,11 +95,11 @@ class Coordinator:
     def _hand_out(self) -> None:
         while self._homeless or self._queue:
             states = self._workers.states
-            worker = next((one for one in self._workers.idle if len(states[one].hosted) < MOST_HOSTED), None)
+            worker = next((one for one in self._workers.idle if _has_room(states[one])), None)
             if worker is None:
                 return
             run = self._homeless[0].run if self._homeless else self._queue.peek()
-            if run.configuration.islands.count > 1 and self._workers.is_gathering:
+            if run.configuration.islands.count > 1 and (self._workers.is_gathering or self._workers.is_renewing):
                 return
             if self._homeless:
                 self._place(self._homeless.popleft(), worker)
@@ -118,7 +122,7 @@ class Coordinator:
     def _place(self, long_run: LongRun, first: int) -> None:
         others = heapq.nsmallest(
             self._width(long_run.run) - 1,
-            (worker for worker, state in self._workers.states.items() if state.is_ready and worker != first),
+            (one for one, state in self._workers.states.items() if state.is_ready and one != first),
             key=lambda worker: (len(self._workers.states[worker].hosted), worker not in self._workers.idle),
         )
         self._settle(long_run, [first, *others])
@@ -148,7 +152,10 @@ class Coordinator:
 
     def _begin_step(self, long_run: LongRun) -> None:
         is_due = long_run.seconds_since_checkpoint >= self._checkpoint_seconds or bool(self._helpers_for(long_run))
-        for worker, step in long_run.begin_step(is_due and long_run.pickles).items():
+        self._send_steps(long_run, long_run.begin_step(is_due and long_run.pickles))
+
+    def _send_steps(self, long_run: LongRun, steps: Mapping[int, Step | None]) -> None:
+        for worker, step in steps.items():
             self._workers.states[worker].steps.append((long_run, step))
             if worker in self._workers.idle:
                 self._employ(worker)
@@ -160,9 +167,16 @@ class Coordinator:
             long_run, step = state.steps.popleft()
             if not long_run.is_abandoned:
                 run = long_run.run
-                arguments = run.id, long_run.arrival_at(worker), step, long_run.wants_snapshots
-                self._workers.send(worker, Call([run], long_run, _allowance([run])), "step", *arguments)
+                call = Call([run], long_run, _allowance([run]))
+                if step is None:
+                    self._workers.send(worker, call, "close_run", run.id)
+                else:
+                    arguments = run.id, long_run.arrival_at(worker), step, long_run.wants_snapshots
+                    self._workers.send(worker, call, "step", *arguments)
                 return
+        if state.has_grown and not state.hosted and self.unfinished:
+            self._workers.replace(worker)
+            return
         self._workers.idle[worker] = None
         if state.dropped and not self._queue:  # no work is coming that could carry this news
             self._workers.send(worker, Call(), "run_batch", [])
@@ -173,6 +187,7 @@ class Coordinator:
             return
         state = self._workers.states[worker]
         call, state.call = state.call, None
+        state.has_grown |= isinstance(reply, BatchReply | CloseReply) and reply.has_grown
         if call is None:
             if not self._workers.welcome(worker, reply):
                 return
@@ -193,15 +208,21 @@ class Coordinator:
             self._settle(long_run, [worker], are_there=True)
             self._begin_step(long_run)
 
-    def _receive_step(self, long_run: LongRun, reply: StepReply | RunResult, round_trip: float) -> None:
+    def _receive_step(self, long_run: LongRun, reply: StepReply | CloseReply | RunResult, round_trip: float) -> None:
         run = long_run.run
         if isinstance(reply, RunResult):
             self._abandon(long_run)
-            self._finish(run, reply)
+            self._finish(run, replace(reply, notes=long_run.controller.notes.then(reply.notes)))
+        elif isinstance(reply, CloseReply):
+            if long_run.collect_closing(reply.notes):
+                self._complete(long_run)
         elif long_run.collect(reply, round_trip):
+            if long_run.controller.stop and run.configuration.is_built_in:
+                self._complete(long_run)
+                return
             if long_run.controller.stop:
-                self._abandon(long_run)
-                self._finish(run, long_run.controller.result(self._instances[run.instance_id]))
+                long_run.begin_closing()
+                self._send_steps(long_run, dict.fromkeys(long_run.homes))
                 return
             if long_run.wants_snapshots and not long_run.pickles:
                 self._tell(f"Run {run.id} goes without checkpoints, since its algorithm's state does not pickle.")
@@ -211,6 +232,10 @@ class Coordinator:
                 if helpers := self._helpers_for(long_run):
                     self._settle(long_run, [*long_run.homes, *helpers])
             self._begin_step(long_run)
+
+    def _complete(self, long_run: LongRun) -> None:
+        self._abandon(long_run)
+        self._finish(long_run.run, long_run.controller.result(self._instances[long_run.run.instance_id]))
 
     def _finish(self, run: Run, result: RunResult) -> None:
         self.unfinished -= 1
@@ -227,22 +252,28 @@ class Coordinator:
 
     def _lose(self, worker: int, lost: Lost) -> None:
         """Only a run that had the worker to itself at that moment is blamed."""
-        state = self._workers.remove(worker, lost)
-        self._next_rounds = 0.0
-        call = state.call or Call()
-        if call.runs or state.hosted:
-            self._tell(f"Lost a worker ({lost.reason}). Its runs go on elsewhere.")
+        call = self._workers.states[worker].call or Call()
         failed = None
         is_to_blame = len(call.runs) == 1 and not (call.long_run and call.long_run.is_abandoned)
         if is_to_blame and not self._queue.blame(call.runs[0], strikes=2 if lost.hung else 1):
-            failed, error = call.runs[0], f"the run kept losing its worker: {lost.reason}"
-            self._finish(failed, RunResult(failed.id, "failed", error, stop=WORKER_LOST))
+            failed, log = call.runs[0], self._pool.last_words(worker, lost.hung)
+            error = f"the run kept losing its worker: {explain(lost.reason, lost.hung, log)}"
+            notes = (call.long_run.controller.notes if call.long_run else Notes()).then(Notes(log))
+            self._finish(failed, RunResult(failed.id, "failed", error, stop=WORKER_LOST, notes=notes))
+        state = self._workers.remove(worker, lost)
+        self._next_rounds = 0.0
+        if call.runs or state.hosted:
+            self._tell(f"Lost a worker ({lost.reason}). Its runs go on elsewhere.")
         if call.long_run is None and not failed:
             self._queue.suspect(list(call.runs))
         for long_run in state.hosted:
             self._abandon(long_run)
             if not failed or long_run.run.id != failed.id:
                 self._homeless.append(LongRun.resume(long_run.run, long_run.checkpoint))
+
+
+def _has_room(state: WorkerState) -> bool:
+    return len(state.hosted) < MOST_HOSTED and not state.has_grown
 
 
 def _allowance(runs: list[Run]) -> float:

@@ -10,6 +10,7 @@ from typing import Self
 from mlls_dist.distributed.worker import STEP_SECONDS, Arrival, StepReply
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.controller import RunController
+from mlls_dist.runs.notes import Notes
 from mlls_dist.runs.shard import Step
 from mlls_dist.runs.unpickling import unpickle
 
@@ -74,6 +75,15 @@ class LongRun:
         self._controller_seconds += time.perf_counter() - began
         return steps
 
+    def begin_closing(self) -> None:
+        self._awaited = len(self.homes)
+
+    def collect_closing(self, notes: Notes) -> bool:
+        """Returns whether all of its workers have now closed the run."""
+        self.controller.notes = self.controller.notes.then(notes)
+        self._awaited -= 1
+        return not self._awaited
+
     def arrival_at(self, worker: int) -> Arrival | None:
         if worker not in self._moving:
             return None
@@ -88,6 +98,7 @@ class LongRun:
         Waiting for a worker that is busy with another run is left out, as is compilation.
         """
         self._replies.append(reply)
+        self.controller.notes = self.controller.notes.then(reply.notes)
         seconds = round_trip - reply.seconds_paused if len(self.controller.work) > 1 else reply.reply.seconds
         self._step_seconds = max(self._step_seconds, seconds)
         if len(self._replies) < self._awaited:

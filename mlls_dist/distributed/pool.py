@@ -3,18 +3,24 @@
 import itertools
 import pickle
 import queue
+import secrets
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
-from mlls_dist.distributed.plugins import Bundle, code_version
+from mlls_dist.distributed.output import read_last_words
 from mlls_dist.distributed.runtime import ray_session
 from mlls_dist.distributed.worker import Worker
 from mlls_dist.distributed.worker_table import Lost, Request
+from mlls_dist.methods.plugins.bundle import Bundle
 from mlls_dist.problem.instance import Instance
+from mlls_dist.runs.notes import Log
+from mlls_dist.version import code_version
 
 CENSUS_SECONDS = 1.0
+LAST_WORDS_SECONDS = 10.0
 
 
 @contextmanager
@@ -42,6 +48,7 @@ class RayPool:
         )(self.worker_class)
         self._preparation = code_version(), plugins, targets
         self._actors: dict[int, Any] = {}
+        self._whereabouts: dict[int, Any] = {}
         self._shared: dict[Instance, Any] = {}
         self._numbers = itertools.count()
         self._replies: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
@@ -63,6 +70,7 @@ class RayPool:
     def start(self) -> int:
         worker = next(self._numbers)
         self._actors[worker] = self._actor_class.remote()
+        self._whereabouts[worker] = self._actors[worker].catch_output.remote(secrets.token_hex(8))
         return worker
 
     def prepare(self, worker: int) -> None:
@@ -89,7 +97,22 @@ class RayPool:
             return float(self._ray.get(self._actors[worker].seconds_paused.remote(), timeout=1))
         return None
 
+    def last_words(self, worker: int, has_hung: bool) -> Log:
+        """What a lost worker wrote during its last call, if its node is still there."""
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        with suppress(self._ray.exceptions.RayError):
+            node, process, path = self._ray.get(self._whereabouts[worker], timeout=1)
+            arguments = path, process if has_hung else None
+            if Path(path).exists() and (not has_hung or node == self._ray.get_runtime_context().get_node_id()):
+                return read_last_words(*arguments)
+            there = NodeAffinitySchedulingStrategy(node, soft=False)
+            task = self._ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=there)(read_last_words)
+            return Log(*self._ray.get(task.remote(*arguments), timeout=LAST_WORDS_SECONDS))
+        return Log()
+
     def kill(self, worker: int) -> None:
+        self._whereabouts.pop(worker, None)
         self._ray.kill(self._actors.pop(worker))  # unlike `cancel`, this stops compiled code
 
     def close(self) -> None:

@@ -1,20 +1,29 @@
 """The long-lived actor. A plain importable class, because anything else costs numba its disk cache."""
 
+import os
 import pickle
 import time
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import NamedTuple
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from mlls_dist.distributed.plugins import Bundle, code_version, install
+from mlls_dist.distributed.memory import MemoryWatch
+from mlls_dist.distributed.output import Output
 from mlls_dist.methods import registry
+from mlls_dist.methods.plugins.bundle import Bundle
 from mlls_dist.problem.instance import Instance
 from mlls_dist.runs import clock
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.controller import RunController
 from mlls_dist.runs.local import drive
+from mlls_dist.runs.notes import Log, Notes
 from mlls_dist.runs.result import RunResult
 from mlls_dist.runs.shard import Reply, Shard, Step
+from mlls_dist.version import code_version
 
 # With the writer's two seconds between saves, these keep what a kill can lose under five seconds.
 BATCH_SECONDS = 0.5
@@ -31,16 +40,27 @@ class Arrival(NamedTuple):
 class BatchReply(NamedTuple):
     results: list[RunResult]  # of the first runs of the batch
     unfinished: RunController | None  # the next run, if it outlasted a step; its islands stay here
+    has_grown: bool = False  # so much that the worker should be replaced
 
 
 class StepReply(NamedTuple):
     reply: Reply
     snapshots: dict[int, bytes] | None  # empty unless asked for
     seconds_paused: float
+    notes: Notes = Notes()
+
+
+class CloseReply(NamedTuple):
+    notes: Notes
+    has_grown: bool
 
 
 class Worker:
     def __init__(self) -> None:
+        self._output: Output | None = None
+        self._memory = MemoryWatch()
+        self._for_life = ExitStack()
+        self._has_plugins = False
         self._instances: dict[str, Instance] = {}
         self._shards: dict[str, Shard] = {}
 
@@ -53,13 +73,23 @@ class Worker:
                 _close(self._shards.pop(run_id))
         return pickle.dumps(getattr(self, method)(*arguments), protocol=5)
 
+    def catch_output(self, name: str) -> tuple[str, int, str]:
+        """Returns the node, the process and the file, for whoever has to find out why this worker was lost."""
+        import ray
+
+        node: Any = ray._private.worker.global_worker.node
+        path = Path(node.get_logs_dir_path(), f"mlls-{name}.log")
+        self._output = Output(path)
+        return ray.get_runtime_context().get_node_id(), os.getpid(), str(path)
+
     def prepare(self, version: str, plugins: Sequence[Bundle], targets: Sequence[str]) -> str | None:
         """Import the algorithms. Returns what is wrong with this machine, if anything is."""
         if version != code_version():
             return f"it has mlls-dist {code_version()}, but the driver has {version}; install the same on every node"
         try:
-            for bundle in plugins:
-                install(bundle)
+            if plugins and not self._has_plugins:
+                self._for_life.enter_context(registry.running(plugins))
+                self._has_plugins = True
             for target in targets:
                 registry.load(target)
         except Exception as error:
@@ -76,31 +106,67 @@ class Worker:
         for run in runs:
             instance = self._instances[run.instance_id]
             controller, shard = RunController(run), Shard(run, instance)
-            try:
-                drive(controller, shard, STEP_SECONDS)
-                if not controller.stop:
-                    self._shards[run.id] = shard
-                    return BatchReply(results, controller)
-                results.append(controller.result(instance))
-            except (Exception, SystemExit) as error:
-                results.append(RunResult.of_exception(run.id, error))
-            _close(shard)
+            with self._listening(run):
+                try:
+                    drive(controller, shard, STEP_SECONDS)
+                    result = controller.result(instance) if controller.stop else None
+                except (Exception, SystemExit) as error:
+                    result = RunResult.of_exception(run.id, error)
+                if result:
+                    _close(shard)
+            if result is None:
+                controller.notes, self._shards[run.id] = self._notes_of(shard), shard
+                return BatchReply(results, controller)
+            result.notes = self._notes_of(shard)
+            results.append(result)
+            if not run.configuration.is_built_in and self._memory.has_grown():
+                return BatchReply(results, None, has_grown=True)
             if time.perf_counter() > end:
                 break
         return BatchReply(results, None)
 
     def step(self, run_id: str, arrival: Arrival | None, step: Step, snapshot: bool) -> StepReply | RunResult:
         paused_before = clock.seconds_paused()
+        shard = None
         try:
             if arrival:
                 self._shards[run_id] = Shard(arrival.run, self._instances[arrival.run.instance_id], arrival.snapshots)
             shard = self._shards[run_id]
-            reply = shard.step(step)
-            return StepReply(reply, shard.snapshots() if snapshot else {}, clock.seconds_paused() - paused_before)
+            with self._listening(shard.run):
+                reply = shard.step(step)
+            notes = self._notes_of(shard)  # first, so that no snapshot holds them too
+            return StepReply(
+                reply, shard.snapshots() if snapshot else {}, clock.seconds_paused() - paused_before, notes
+            )
         except (Exception, SystemExit) as error:
-            return RunResult.of_exception(run_id, error)
+            return replace(RunResult.of_exception(run_id, error), notes=self._notes_of(shard) if shard else Notes())
+
+    def close_run(self, run_id: str) -> CloseReply:
+        """For a user's algorithm, which may have something to say at its end."""
+        shard = self._shards.pop(run_id)
+        with self._listening(shard.run):
+            _close(shard)
+        notes = self._notes_of(shard)
+        del shard
+        return CloseReply(notes, self._memory.has_grown())
+
+    @contextmanager
+    def _listening(self, run: Run) -> Iterator[None]:
+        if self._output is None or run.configuration.is_built_in:
+            yield
+            return
+        self._output.take()  # not this run's
+        with warnings.catch_warnings():  # which also forgets those that earlier runs have shown
+            yield
+
+    def _notes_of(self, shard: Shard) -> Notes:
+        if shard.run.configuration.is_built_in:
+            return Notes()
+        return shard.take_notes()._replace(log=self._output.take() if self._output else Log())
 
 
 def _close(shard: Shard) -> None:
-    with suppress(Exception):  # the run's outcome is settled, and must not take the worker with it
+    try:
         shard.close()
+    except (Exception, SystemExit):  # the run's outcome is settled, and must not take the worker with it
+        traceback.print_exc()

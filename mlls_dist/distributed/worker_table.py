@@ -11,6 +11,7 @@ from mlls_dist.distributed.long_run import LongRun
 from mlls_dist.errors import InputError, RunError
 from mlls_dist.problem.instance import Instance
 from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.notes import Log
 from mlls_dist.runs.shard import Step
 
 GATHERING_SECONDS = 15.0
@@ -39,6 +40,7 @@ class Pool(Protocol):
     def call(self, worker: int, request: Request, instances: Sequence[Instance] = ()) -> None: ...
     def next_reply(self, timeout: float) -> tuple[int, Any] | None: ...
     def seconds_paused(self, worker: int) -> float | None: ...
+    def last_words(self, worker: int, has_hung: bool) -> Log: ...
     def kill(self, worker: int) -> None: ...
 
 
@@ -55,7 +57,8 @@ class WorkerState:
     call: Call | None = None
     is_ready: bool = False
     has_been_ready: bool = False
-    steps: deque[tuple[LongRun, Step]] = field(default_factory=deque)  # waiting for this worker
+    has_grown: bool = False  # it gets no more runs, and is replaced when it has none
+    steps: deque[tuple[LongRun, Step | None]] = field(default_factory=deque)  # waiting; None closes the run
     hosted: dict[LongRun, None] = field(default_factory=dict)
     instances: set[str] = field(default_factory=set)
     dropped: list[str] = field(default_factory=list)
@@ -75,6 +78,7 @@ class WorkerTable:
         self._false_starts = 0
         self._hired_at = time.monotonic()
         self._has_complained = False
+        self._has_replaced = False
 
     @property
     def ready_count(self) -> int:
@@ -88,6 +92,11 @@ class WorkerTable:
     def is_gathering(self) -> bool:
         """Workers are starting, and worth waiting for before islands are spread."""
         return bool(self._starting) and time.monotonic() - self._hired_at < GATHERING_SECONDS
+
+    @property
+    def is_renewing(self) -> bool:
+        """A worker is waiting to be replaced, which spreading more islands over it would put off for ever."""
+        return any(state.has_grown for state in self.states.values())
 
     def hire(self) -> None:
         while len(self.states) < self._pool.size():
@@ -135,6 +144,16 @@ class WorkerTable:
             if not self.states[other].hosted:
                 self._prepare(other)
         return state
+
+    def replace(self, worker: int) -> None:
+        """One that holds no run."""
+        if not self._has_replaced:
+            self._tell("Replacing a worker whose memory keeps growing, now and whenever that happens again.")
+        self._has_replaced = True
+        del self.states[worker]
+        self.idle.pop(worker, None)
+        self._pool.kill(worker)
+        self.hire()
 
     def excuse(self, seconds: float) -> None:
         """The driver itself was away that long, and replies may be waiting."""

@@ -58,12 +58,11 @@ def parse_plan(data: bytes, instance: Instance, reading: Reading) -> Plan:
     )
 
 
-def _json_plan(text: str, instance: Instance) -> Plan:
-    document = _Document.parse(parse_json(text))
+def lots_of(production: dict[str, list[float]], instance: Instance) -> Floats:
     index = {item: i for i, item in enumerate(instance.items)}
     lots = np.zeros(instance.demand.shape)
     problems: list[str] = []
-    for item, row in document.production.items():
+    for item, row in production.items():
         if item not in index:
             advice = suggestion(item, index) if len(problems) < MOST_LISTED else ""
             problems.append(f"production: {instance.name} has no item {item!r}; {advice}")
@@ -72,6 +71,12 @@ def _json_plan(text: str, instance: Instance) -> Plan:
         else:
             lots[index[item]] = row
     refuse(problems[:MOST_LISTED], len(problems) - MOST_LISTED)
+    return lots
+
+
+def _json_plan(text: str, instance: Instance) -> Plan:
+    document = _Document.parse(parse_json(text))
+    lots = lots_of(document.production, instance)
     notes = []
     if isinstance(document.orders, list):
         stated = [(o.get("item"), str(o.get("due")), o.get("quantity")) for o in document.orders if isinstance(o, dict)]

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.ccallback import CFunc
 
 from mlls_dist.kernels.helper_compiler import HelperCompiler
 
@@ -36,6 +37,18 @@ def inline(function: F) -> F:
     )
 
 
+def c_function(function: Callable[..., Any], result: Any, arguments: tuple[Any, ...]) -> Any:
+    """A kernel for these numba types, compiled now, with an `address` that C and other compiled code can call."""
+    compiled = CFunc(function, (arguments, result), {}, {"error_model": "numpy", "_nrt": False})
+    _enable_caching(compiled, function)
+    compiled.compile()
+    return compiled
+
+
+def cache_home() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mlls-dist"))
+
+
 def _compile(function: F, **options: object) -> Any:
     dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
     if not numba.config.DISABLE_JIT:
@@ -47,13 +60,17 @@ def _compile(function: F, **options: object) -> Any:
 
 def _cached(function: F, **options: bool) -> F:
     dispatcher = _compile(function, **options)
+    _enable_caching(dispatcher, function)
+    return cast(F, dispatcher)
+
+
+def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:
     if not numba.config.DISABLE_JIT and (folder := _cache_folder(Path(function.__code__.co_filename))):
         configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher.enable_caching()
+            compiled.enable_caching()
         finally:
             numba.config.CACHE_DIR = configured
-    return cast(F, dispatcher)
 
 
 @cache
@@ -68,7 +85,7 @@ def _cache_folder(source: Path) -> Path | None:
                 stem = _ROOT.joinpath(*module.split("."))
                 unread += [stem.with_suffix(".py"), stem / f"{name}.py"]
     digest = hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()[:16]
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mlls-dist"), "kernels", digest)
+    folder = cache_home() / "kernels" / digest
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:

@@ -107,9 +107,15 @@ def has_setup(moves: Moves, item: int, period: int) -> bool:
 @inline
 def apply_flips(model: Model, moves: Moves, item: int) -> float:
     """Invert the flipped setups of `item` and return the change in cost: inf if that is infeasible, so undo it."""
+    return apply_staged(model, moves, item, None)
+
+
+@inline
+def apply_staged(model: Model, moves: Moves, item: int, staged: Ints | None) -> float:
+    """The same for flips of several items, laid out like `setups`. `item` is the first, and the others are waiting."""
     if len(moves.flips) == 1:  # a second copy of the code, in which every loop over words folds away
-        return _propagate(model, moves, item, 1)
-    return _propagate(model, moves, item, len(moves.flips))
+        return _propagate(model, moves, item, 1, staged)
+    return _propagate(model, moves, item, len(moves.flips), staged)
 
 
 @inline
@@ -122,7 +128,7 @@ def undo(moves: Moves) -> None:
 
 
 @inline
-def _propagate(model: Model, moves: Moves, item: int, words: int) -> float:
+def _propagate(model: Model, moves: Moves, item: int, words: int, staged: Ints | None) -> float:
     """Parents precede components, so taking the waiting items in order settles each of them once."""
     change = 0.0
     logged = reached = 0
@@ -134,6 +140,8 @@ def _propagate(model: Model, moves: Moves, item: int, words: int) -> float:
             moves.old_words[unsigned(entry)] = at
             moves.old_words[unsigned(entry + 1)] = moves.setups[unsigned(at)]
             moves.old_words[unsigned(entry + 2)] = moves.needs[unsigned(at)]
+            if staged is not None:
+                moves.flips[word], staged[unsigned(at)] = staged[unsigned(at)], 0
         reached += 1
 
         logged = _refresh_requirements(model, moves, item, words, logged)

@@ -1,5 +1,8 @@
 """The ways in which searches make and change a matrix of setups."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 
 from mlls_dist.kernels.bits import lowest_bit, unsigned
@@ -8,6 +11,8 @@ from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.rng import Stream, below, random_bits
 from mlls_dist.kernels.trial import Trial, begin_move, keep_if_better, set_setup
 from mlls_dist.problem.instance import Flags, Ints
+
+T = TypeVar("T")
 
 
 @inline
@@ -59,6 +64,13 @@ def invert(trial: Trial, item: int, period: int) -> None:
 
 @inline
 def set_with_components(model: Model, trial: Trial, top: int, period: int, value: bool, offsets: Ints) -> None:
+    spread_to_components(model, set_setup, trial, top, period, value, offsets)
+
+
+@inline
+def spread_to_components(
+    model: Model, put: Callable[[T, int, int, bool], None], plan: T, top: int, period: int, value: bool, offsets: Ints
+) -> None:
     """The cumulative mutation: every item below gets the same value, a lead time earlier at each step.
 
     `offsets` is scratch, all 0 between calls: by item, the set of how many periods earlier, up to 63.
@@ -72,7 +84,7 @@ def set_with_components(model: Model, trial: Trial, top: int, period: int, value
                 for arc in range(model.first_component[item], model.first_component[item + 1]):
                     offsets[unsigned(model.component[arc])] |= reached << lead
             while reached and lowest_bit(reached) <= period:
-                set_setup(trial, item, period - lowest_bit(reached), value)
+                put(plan, item, period - lowest_bit(reached), value)
                 reached &= reached - 1
 
 

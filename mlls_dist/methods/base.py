@@ -1,11 +1,16 @@
 """What every algorithm is: validated parameters, and a search that advances in slices."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlls_dist.kernels.evaluator.priced import PricedPlan
+from mlls_dist.methods.budget import MAX_COUNT as MAX_COUNT
+from mlls_dist.methods.budget import Budget
+from mlls_dist.methods.recorder import Recorder
 from mlls_dist.problem.instance import BASIC_FEATURES, Floats, Instance
 from mlls_dist.problem.schema import Settings
 from mlls_dist.problem.verify import verify
@@ -13,8 +18,8 @@ from mlls_dist.problem.verify import verify
 if TYPE_CHECKING:
     from mlls_dist.kernels.model import Model
 
-# Compiled code counts in 64 bits.
-MAX_COUNT = 2**62
+# An evaluator's cost may be off by half of this share, so a smaller gain is none.
+_LEAST_GAIN = 2e-10
 
 
 class Params(Settings):
@@ -28,6 +33,21 @@ class ImprovingMove(NamedTuple):
     distance: int  # how many setups differ
     range: int  # how far apart those lie, in items or in periods, whichever is more
     gain: float
+
+
+class Surroundings(NamedTuple):
+    """What a search learns of its run."""
+
+    budget: Budget = Budget()
+    folder: str | None = None  # this and the next are of an external program
+    digests: tuple[tuple[str, str], ...] = ()
+
+
+class _WideSeed(int):
+    """NumPy's legacy seeding takes only 32 bits, but first calls `squeeze` on whatever has it."""
+
+    def squeeze(self) -> int:
+        return self % 2**32
 
 
 P = TypeVar("P", bound=Params)
@@ -44,6 +64,8 @@ class Search(Generic[P]):
     source: ClassVar[str] = ""
     # Raise it whenever the same seed would give another trajectory, so that stored runs are not taken for current.
     revision: ClassVar[int] = 1
+    # Files and folders that its results rest on, from the folder of the class's own file. They count as its source.
+    depends_on: ClassVar[tuple[str, ...]] = ()
     # The `Instance.features` that it honours. An instance with any other is refused.
     supported_features: ClassVar[frozenset[str]]
     # The other way to say it: of capacity and the basic features, all but these, and none that came later.
@@ -54,10 +76,15 @@ class Search(Generic[P]):
     # Set, with `finished`, once it is proved that no plan keeps to the capacities.
     proved_infeasible = False
 
+    # Named so that they take no name from a subclass.
+    _mlls_surroundings = Surroundings()
+    _mlls_recorder: Recorder | None = None
+    _mlls_nearest: tuple[float, Floats | None] = (math.inf, None)
+
     def __init__(self, instance: Instance, params: P, seed: int) -> None:
         self.instance = instance
         self.params = params
-        self.seed = seed
+        self.seed = _WideSeed(seed) if type(seed) is int and seed >= 2**32 else seed
         self.cost = math.inf  # of the best plan so far
         self.lower_bound: float | None = None
         self.finished = False  # set when the method's own stopping rule is met
@@ -69,6 +96,23 @@ class Search(Generic[P]):
         from mlls_dist.kernels.model import model_of
 
         return model_of(self.instance)
+
+    # Unlike properties, these two let a subclass use their names for its own attributes.
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """This search's own stream, from `seed`. It can be passed to a numba function."""
+        return np.random.default_rng(self.seed)
+
+    @cached_property
+    def budget(self) -> Budget:
+        """The run's `max_work` (for each island), `time_limit` and `target_cost`, each None if it is not set."""
+        return self._mlls_surroundings.budget
+
+    def record(self, /, **numbers: float) -> None:
+        """Store numbers with the run, in the table `records`. `report` tabulates the last value of each name."""
+        recorder = self._mlls_recorder = self._mlls_recorder or Recorder()
+        for name, value in numbers.items():
+            recorder.add(name, value)
 
     def start(self) -> None:
         """Set up the state. The first unit of work, not this, finds the first plan."""
@@ -88,10 +132,19 @@ class Search(Generic[P]):
             self.step()
             if self.finished or (self.cost, self.lower_bound) != before:
                 return done
+            if self._mlls_recorder and self._mlls_recorder.unstamped:
+                return done
         return units
 
-    def offer(self, lots: Floats) -> float:
-        """Price a plan (items x periods), inf if it is infeasible, and keep it if it is the best so far."""
+    def offer(self, lots: Floats | PricedPlan) -> float:
+        """Price a plan, inf if it is infeasible, and keep it if it is the best so far.
+
+        It is lots, items x periods, or an `Evaluator`, whose plan in hand is priced already.
+        """
+        if isinstance(lots, PricedPlan):
+            if lots.instance is self.instance:
+                return _take_priced(self, lots)
+            lots = lots.lots
         lots = np.array(lots, dtype=np.float64)
         verdict = verify(self.instance, lots)
         cost = math.inf if verdict.violations else verdict.cost
@@ -105,7 +158,7 @@ class Search(Generic[P]):
 
     def nearest_lots(self) -> Floats | None:
         """While no plan is feasible, the one that is least over capacity. It only serves to say what falls short."""
-        return None
+        return self._mlls_nearest[1]
 
     def close(self) -> None:
         """Release whatever is held outside this object."""
@@ -124,6 +177,25 @@ class Search(Generic[P]):
     def replace(self, index: int, setups: NDArray[np.bool_]) -> bool:
         """Take a migrant in place of a member, and say whether it was taken. The best plan so far is never lost."""
         return False
+
+
+def _take_priced(search: Search[Any], plan: PricedPlan) -> float:
+    cost = plan.cost
+    if cost < search.cost * (1 - _LEAST_GAIN):
+        search.cost, search._offered = cost, plan.lots
+    elif search.cost == math.inf and plan.fitness < search._mlls_nearest[0]:
+        search._mlls_nearest = plan.fitness, plan.lots
+    return cost
+
+
+def new_search(
+    kind: type[Search[P]], instance: Instance, params: P, seed: int, surroundings: Surroundings
+) -> Search[P]:
+    """The surroundings are there before `start`, whatever arguments a subclass's `__init__` passes on."""
+    search = kind.__new__(kind, instance, params, seed)  # type: ignore[call-arg]
+    search._mlls_surroundings = surroundings
+    kind.__init__(search, instance, params, seed)
+    return search
 
 
 def features_of(search: type[Search[Any]]) -> frozenset[str]:

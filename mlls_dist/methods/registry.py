@@ -1,18 +1,21 @@
 """Finds an algorithm by its built-in name, by an entry point or as `module:Class`."""
 
-import hashlib
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache, reduce
-from importlib import import_module, invalidate_caches
+from importlib import import_module
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 from mlls_dist.errors import InputError, listed, suggestion
 from mlls_dist.methods.base import Search, features_of
 from mlls_dist.methods.old_names import current_name
-from mlls_dist.methods.plugin_source import source_of
+from mlls_dist.methods.plugins import definitions, importing, places
+from mlls_dist.methods.plugins.bundle import Bundle, install, uninstall
+from mlls_dist.methods.plugins.code import Code, read_code
+from mlls_dist.methods.plugins.source import file_of
 from mlls_dist.problem.instance import FEATURES, Instance
 
 ENTRY_POINT_GROUP = "mlls_dist.algorithms"
@@ -54,11 +57,13 @@ BUILT_IN = {
     "single-point": "mlls_dist.methods.local_search.single_point.search:SinglePoint",
     "annealing": "mlls_dist.methods.local_search.single_point.search:Annealing",
     "tempering": "mlls_dist.methods.local_search.single_point.search:Tempering",
+    "external": "mlls_dist.methods.external.search:External",
 }
 
 SearchClass = type[Search[Any]]
 
-_read_sources: dict[str, tuple[Path, bytes]] = {}  # by module: what revisions were made from
+_given: dict[str, SearchClass] = {}  # by target: classes that no import leads to
+_received: dict[str, Code] = {}  # those of them that came in a bundle, and keep its revision
 
 
 def registered() -> Mapping[str, str]:
@@ -70,24 +75,62 @@ def registered() -> Mapping[str, str]:
 
 
 def look_for_modules_in(*folders: Path) -> None:
-    """Call before naming algorithms. Users' modules that were edited since they were read are imported anew."""
-    for folder in folders:
-        if (entry := str(folder.resolve())) not in sys.path:
-            sys.path.append(entry)  # last, so that a stray `random.py` among a user's files shadows nothing
-    if any(not path.is_file() or path.read_bytes() != code for path, code in _read_sources.values()):
-        for module in _read_sources.keys() - {"__main__"}:
-            # Python's own cache misses an edit within the same second that keeps the size.
-            if cached := getattr(sys.modules.pop(module, None), "__cached__", None):
-                with suppress(OSError):
-                    Path(cached).unlink()
-        _read_sources.clear()
-        revision_of.cache_clear()
-    invalidate_caches()
+    """Call before naming algorithms: with the spec's folder, if there is one, and then the current folder.
+
+    Users' modules are imported anew if they were edited, or if their names now lead elsewhere.
+    """
+    places.look_in(list(folders[:-1]), list(folders[-1:]))
+    importing.refresh()
+    code_of.cache_clear()
 
 
 def name_of(algorithm: str | SearchClass) -> str:
-    """What a spec would call it."""
-    return f"{algorithm.__module__}:{algorithm.__qualname__}" if isinstance(algorithm, type) else algorithm
+    """What a spec would call it. A class that its name does not lead to gets a mark of its content added."""
+    if not isinstance(algorithm, type):
+        return algorithm
+    name = f"{algorithm.__module__}:{algorithm.__qualname__}"
+    if not issubclass(algorithm, Search) or _is_found_by_name(algorithm):
+        return name
+    name += f"@{definitions.Definitions(algorithm).digest[:6]}"
+    _given[name] = algorithm
+    return name
+
+
+def _is_found_by_name(search: SearchClass) -> bool:
+    """One from a file that has since been edited is too, and runs as it is now."""
+    if search.__module__ == "__main__":
+        return getattr(sys.modules["__main__"], search.__qualname__, None) is search
+    homes = {one.__globals__.get("__file__") for one in vars(search).values() if isinstance(one, FunctionType)}
+    if "<locals>" in search.__qualname__ or not (
+        search.__module__.startswith("mlls_dist.") or file_of(search.__module__)
+    ):
+        return False
+    if definitions.is_importable(search):
+        return True
+    module = sys.modules.get(search.__module__)
+    is_named = module is None or hasattr(module, search.__qualname__.partition(".")[0])
+    return is_named and str(file_of(search.__module__)) in homes
+
+
+@contextmanager
+def running(bundles: Sequence[Bundle]) -> Iterator[None]:
+    """Within this, the bundles' algorithms are the code that these hold, whatever else has their names."""
+    by_value = [bundle for bundle in bundles if bundle.definitions]
+    importing.forget([name for bundle in bundles for name in bundle.modules])
+    try:
+        with importing.users_imports():
+            for bundle in bundles:
+                install(bundle)
+            for bundle in by_value:
+                _given[bundle.target] = definitions.receive(bundle.revision, bundle.definitions or b"")
+                _received[bundle.target] = Code(bundle.revision, {})
+            yield
+    finally:
+        uninstall()
+        for bundle in by_value:
+            _given.pop(bundle.target, None)
+        _received.clear()
+        code_of.cache_clear()
 
 
 def target_of(name: str) -> str:
@@ -100,10 +143,13 @@ def target_of(name: str) -> str:
 
 
 def load(target: str) -> SearchClass:
+    if target in _given:
+        return _given[target]
     module, _, attribute = target.partition(":")
     module, attribute = current_name(module, attribute)
     try:
-        found: object = reduce(getattr, attribute.split("."), import_module(module))
+        home = import_module(module) if module.startswith("mlls_dist.") else importing.import_users(module)
+        found: object = reduce(getattr, attribute.split("."), home)
     except Exception as error:
         missing = isinstance(error, ModuleNotFoundError) and error.name == module.partition(".")[0]
         advice = "; put the module beside the spec or in the current folder, or install it" if missing else ""
@@ -117,27 +163,21 @@ def is_built_in(target: str) -> bool:
     return target in BUILT_IN.values()
 
 
-def modules_of(target: str) -> list[str]:
-    """The user's modules that name the algorithm or define its classes."""
-    modules = {
-        target.partition(":")[0],
-        *(base.__module__ for base in load(target).__mro__ if issubclass(base, Search)),
-    }
-    return sorted(module for module in modules if not module.startswith("mlls_dist."))
-
-
 @cache
-def revision_of(target: str) -> str:
-    """A user's algorithm also counts as revised when its source changes, or a built-in one that it derives from."""
-    search = load(target)
+def code_of(target: str) -> Code | None:
+    """None for a built-in algorithm."""
     if is_built_in(target):
-        return str(search.revision)
-    digest = hashlib.sha256(str([getattr(base, "revision", 0) for base in search.__mro__]).encode())
-    for source in filter(None, map(source_of, modules_of(target))):
-        for module, path in sorted(source.files.items()):
-            _read_sources[module] = path, path.read_bytes()
-            digest.update(_read_sources[module][1].replace(b"\r\n", b"\n"))
-    return f"{search.revision}+{digest.hexdigest()[:10]}"
+        return None
+    if target in _received:
+        return _received[target]
+    if target not in _given:
+        importing.make_way_for(target.partition(":")[0])
+    return read_code(target, load(target))
+
+
+def revision_of(target: str) -> str:
+    code = code_of(target)
+    return code.revision if code else str(load(target).revision)
 
 
 def check_supported(name: str, search: SearchClass, instance: Instance) -> None:

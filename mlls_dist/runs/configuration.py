@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field
@@ -12,6 +13,12 @@ from pydantic import Field
 from mlls_dist.errors import InputError, located
 from mlls_dist.methods import registry
 from mlls_dist.methods.base import MAX_COUNT
+from mlls_dist.methods.budget import Budget as Budget
+from mlls_dist.methods.external.command import find_program
+from mlls_dist.methods.external.search import ExternalParams
+from mlls_dist.methods.plugins import places
+from mlls_dist.methods.plugins.bundle import Bundle, bundle_of
+from mlls_dist.methods.plugins.code import Code
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.schema import Settings
 
@@ -20,14 +27,6 @@ MAX_ISLANDS = 10_000
 Topology = Literal["none", "ring", "star", "torus", "complete", "random"]
 Selection = Literal["best", "tournament", "random"]
 Replacement = Literal["worst-if-better", "worst", "random"]
-
-
-class Budget(Settings):
-    """A run ends at the first of these, or when its algorithm's own rule says so."""
-
-    max_work: int | None = Field(None, ge=1, le=MAX_COUNT)  # per island
-    time_limit: float | None = Field(None, gt=0)
-    target_cost: float | None = Field(None, ge=0)
 
 
 class Guest(Settings):
@@ -56,14 +55,25 @@ class Method:
     target: str  # module:Class
     revision: str
     params: dict[str, Any]
+    folder: str | None = None  # this and the next are of an external program
+    digests: tuple[tuple[str, str], ...] = ()
+    code: Code | None = field(default=None, compare=False, repr=False)  # None if built in, and in any copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "code"}
 
     @classmethod
-    def resolve(cls, name: str, params: Mapping[str, Any]) -> Self:
+    def resolve(cls, name: str, params: Mapping[str, Any], budget: Budget) -> Self:
         target = registry.target_of(name)
-        search = registry.load(target)
+        code, revision = registry.code_of(target), registry.revision_of(target)
         with located(f"parameters of {name}"):
-            resolved = search.Params.parse(dict(params)).model_dump(mode="json")
-        return cls(name, target, registry.revision_of(target), resolved)
+            parsed = registry.load(target).Params.parse(dict(params))
+            resolved = parsed.model_dump(mode="json")
+            if not isinstance(parsed, ExternalParams):
+                return cls(name, target, revision, resolved, code=code)
+            folders = [*map(Path, places.first_folders), Path.cwd()]
+            program = find_program(parsed.arguments(budget), parsed.depends_on, folders, revision)
+        return cls(name, target, program.code.revision, resolved, program.folder, program.digests, program.code)
 
 
 @dataclass(frozen=True)
@@ -77,10 +87,10 @@ class Configuration:
         if islands.count <= len(islands.mix):
             needed = len(islands.mix) + 1
             raise InputError(f"a mix of {needed} algorithms needs at least {needed} islands, not {islands.count}")
-        guests = [Method.resolve(guest.name, guest.params) for guest in islands.mix]
+        guests = [Method.resolve(guest.name, guest.params, budget) for guest in islands.mix]
         mix = [g.model_copy(update={"params": m.params}) for g, m in zip(islands.mix, guests, strict=True)]
         layout = islands.model_copy(update={"mix": mix}) if islands.count > 1 else Islands()
-        return cls((Method.resolve(name, params), *guests), budget, layout)
+        return cls((Method.resolve(name, params, budget), *guests), budget, layout)
 
     @cached_property
     def columns(self) -> dict[str, str]:
@@ -96,6 +106,11 @@ class Configuration:
     @cached_property
     def id(self) -> str:
         return _digest(_canonical(self.columns))[:16]
+
+    @cached_property
+    def is_built_in(self) -> bool:
+        """Whether nothing but our own code runs."""
+        return all(registry.is_built_in(method.target) and not method.folder for method in self.methods)
 
     def method_of(self, island: int) -> Method:
         return self.methods[island % len(self.methods)]
@@ -124,6 +139,12 @@ class Run(NamedTuple):
 def new_run(instance_id: str, configuration: Configuration, repetition: int, seed: int) -> Run:
     run_id = _digest(f"{instance_id} {configuration.id} {repetition} {seed}")[:20]
     return Run(run_id, instance_id, configuration, repetition, seed)
+
+
+def bundles_for(configurations: Iterable[Configuration]) -> list[Bundle]:
+    """What workers need to run them. An external program does not travel."""
+    targets = sorted({method.target for configuration in configurations for method in configuration.methods})
+    return [bundle_of(target, code) for target in targets if (code := registry.code_of(target))]
 
 
 def _canonical(value: object) -> str:

@@ -18,6 +18,7 @@ from mlls_dist.problem.tolerances import tolerances_of
 from mlls_dist.problem.verify import costs_agree, verify
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.migration import Migrant
+from mlls_dist.runs.notes import Notes
 from mlls_dist.runs.result import MIGRATION, MOVE, PROVED_INFEASIBLE, TRACE, RunResult, SparseLots
 from mlls_dist.runs.shard import Order, Reply, Report, Step
 from mlls_dist.runs.topology import routes
@@ -35,6 +36,8 @@ class RunController:
     # Defaults for checkpoints that lack these.
     _latest_bounds: Mapping[int, float] = {}  # by island
     _withdrawn_bound: float | None = None
+    _failure: str | None = None
+    notes = Notes()
 
     def __init__(self, run: Run, record: Record | None = None) -> None:
         configuration = run.configuration
@@ -93,6 +96,8 @@ class RunController:
                 self._moves.append(report.moves)
             if report.shortfall:
                 self._shortfalls[report.island] = report.shortfall
+            if report.failure:
+                self._failure = report.failure
             if report.stop:
                 self._island_stops[report.island] = report.stop
         self._note_bounds(reports)
@@ -121,9 +126,12 @@ class RunController:
             trace=self._by_island(self._trace, TRACE),
             migrations=b"".join(self._migrations),
             moves=self._by_island(self._moves, MOVE),
+            notes=self.notes,
         )
         if self._plan is None:
-            result.error = self._why_no_plan()
+            result.status, result.error = (
+                ("failed", self._failure) if self._failure else (result.status, self._why_no_plan())
+            )
             return result
         verdict = verify(instance, self._plan.dense(instance.demand.shape))
         cost = verdict.cost

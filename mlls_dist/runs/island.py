@@ -3,14 +3,21 @@
 import io
 import math
 import pickle
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlls_dist.methods import registry
+from mlls_dist.methods.base import Surroundings, new_search
+from mlls_dist.methods.external.search import External
+from mlls_dist.methods.plugins import definitions
+from mlls_dist.methods.plugins.bundle import check_unchanged
 from mlls_dist.problem.instance import Instance
 from mlls_dist.runs import clock
 from mlls_dist.runs.configuration import Run
+from mlls_dist.runs.global_random import GlobalRandom
+from mlls_dist.runs.notes import Notes
 from mlls_dist.runs.result import MOVE
 from mlls_dist.runs.unpickling import unpickle, upgrade_search
 
@@ -27,12 +34,22 @@ class Improvement(NamedTuple):
 
 
 class Island:
+    _global_random: GlobalRandom | None = None  # only for a user's algorithm
+
     def __init__(self, run: Run, instance: Instance, index: int) -> None:
         method = run.configuration.method_of(index)
         with clock.paused():
             search_class = registry.load(method.target)
             params = search_class.Params.parse(method.params)
-        self.search = search_class(instance, params, run.stream("island", index))
+        if not registry.is_built_in(method.target):
+            check_unchanged()
+            self._global_random = GlobalRandom(run.stream("global", index))
+        surroundings = Surroundings(run.configuration.budget, method.folder, method.digests)
+        with self.turn():
+            self.search = new_search(search_class, instance, params, run.stream("island", index), surroundings)
+        if isinstance(self.search, External):
+            with clock.paused():
+                self.search.launch()
         self.index = index
         self.work = 0
         self.migrant_costs: set[float] = set()  # of those taken so far
@@ -43,6 +60,10 @@ class Island:
         self._last_units = 1
         self._unit_seconds = math.inf
 
+    def turn(self) -> AbstractContextManager[None]:
+        """Call the search's methods within this."""
+        return self._global_random.in_place() if self._global_random else nullcontext()
+
     @property
     def on_target(self) -> bool:
         return self.search.cost <= self._target
@@ -52,7 +73,8 @@ class Island:
         now = clock.now()
         self._trace(now - origin, trace)  # a migrant may have improved the plan
         while self.work < until and not (self.search.finished or self.on_target):
-            if now >= deadline and self.work:  # however short the limit, there is a first plan
+            # However short the limit, there is a first plan, unless that means waiting for a program.
+            if now >= deadline and (self.work or isinstance(self.search, External)):
                 return
             affordable = int(min(SLICE_SECONDS, deadline - now) / self._unit_seconds)
             units = max(1, min(affordable, until - self.work, MAX_GROWTH * self._last_units))
@@ -75,7 +97,17 @@ class Island:
         moves, self._moves = self._moves, []
         return np.array(moves, MOVE).tobytes() if moves else b""
 
+    def take_notes(self) -> Notes:
+        """What was recorded since the last call."""
+        if not (recorder := self.search._mlls_recorder):
+            return Notes()
+        recorder.stamp(self.work)
+        kept, last = recorder.take()
+        return Notes(records=[(self.index, one) for one in kept], last={self.index: last})
+
     def _trace(self, seconds: float, trace: list[Improvement]) -> None:
+        if (recorder := self.search._mlls_recorder) and recorder.unstamped:
+            recorder.stamp(self.work)
         cost, bound = state = self.search.cost, self.search.lower_bound
         if state != self._traced:
             if math.isnan(cost):
@@ -89,7 +121,7 @@ def snapshot(island: Island) -> bytes:
 
     class Pickler(pickle.Pickler):
         def persistent_id(self, value: object) -> str | None:
-            return "instance" if value is island.search.instance else None
+            return "instance" if value is island.search.instance else definitions.key_of(value)
 
     buffer = io.BytesIO()
     Pickler(buffer, protocol=5).dump(island)

@@ -1,8 +1,9 @@
 """Runs with all of their islands in this process."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, nullcontext
 
+from mlls_dist.methods.plugins.importing import users_imports
 from mlls_dist.problem.instance import Instance
 from mlls_dist.runs import clock
 from mlls_dist.runs.controller import RunController
@@ -27,8 +28,10 @@ def run_here(
     controller: RunController, instance: Instance, go_on: Callable[[RunController], bool] = lambda _: True
 ) -> RunResult:
     """To the end, or until `go_on`, asked a few times a second, says no. An algorithm's exceptions pass through."""
-    with closing(Shard(controller.run, instance)) as shard:
-        while True:
+    imports = nullcontext() if controller.run.configuration.is_built_in else users_imports()
+    with imports, closing(Shard(controller.run, instance)) as shard:
+        drive(controller, shard, STEP_SECONDS)
+        while not controller.stop and go_on(controller):
             drive(controller, shard, STEP_SECONDS)
-            if controller.stop or not go_on(controller):
-                return controller.result(instance)
+    controller.notes = shard.take_notes()
+    return controller.result(instance)

@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from mlls_dist.errors import InputError
+from mlls_dist.errors import InputError, RunError
 from mlls_dist.problem.instance import Floats
+from mlls_dist.runs.notes import Notes
 
 Status = Literal["ok", "failed", "infeasible"]
 PROVED_INFEASIBLE = "proved_infeasible"  # a `stop`
@@ -66,10 +67,11 @@ class RunResult:
     migrations: bytes = b""  # MIGRATION records
     moves: bytes = b""  # MOVE records
     load: bytes = b""  # float64, resources x periods
+    notes: Notes = Notes()  # noqa: RUF009
 
     @classmethod
     def of_exception(cls, run_id: str, error: BaseException) -> Self:
-        if isinstance(error, InputError):
+        if isinstance(error, InputError | RunError):
             return cls(run_id, "failed", str(error))
         summary = "".join(traceback.format_exception_only(error)).strip()
         text = f"{summary[:2000]}\n{''.join(traceback.format_tb(error.__traceback__, limit=-4))}".rstrip()

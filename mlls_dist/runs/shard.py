@@ -3,14 +3,18 @@
 import math
 import pickle
 from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import reduce
 from typing import NamedTuple
 
+from mlls_dist.methods.external.search import External
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.shortfall import Shortfall, shortfall_of
 from mlls_dist.runs import clock
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.island import Improvement, Island, restore, snapshot
 from mlls_dist.runs.migration import Migrant, admit, choose_emigrants
+from mlls_dist.runs.notes import Notes
 from mlls_dist.runs.result import PROVED_INFEASIBLE, SparseLots
 from mlls_dist.solvers.base import Solver
 
@@ -39,6 +43,7 @@ class Report(NamedTuple):
     moves: bytes = b""
     shortfall: Shortfall | None = None  # of the nearest plan, while none is feasible
     withdrawn_bound: float | None = None
+    failure: str | None = None  # what to say if the run ends now, without a plan
 
 
 class Reply(NamedTuple):
@@ -54,6 +59,7 @@ class Shard:
         self.run = run
         self.instance = instance
         self._islands = {index: restore(state, instance) for index, state in (snapshots or {}).items()}
+        self._closed: set[int] = set()
 
     def step(self, step: Step) -> Reply:
         began = clock.now()
@@ -63,7 +69,10 @@ class Shard:
         for position, order in enumerate(step.orders):
             now = clock.now()
             share = (began + step.seconds - now) / (len(step.orders) - position)
-            reports.append(self._obey(order, step.epoch, now + share, began - step.elapsed, trace))
+            if order.island not in self._islands:  # made here, so that set-up is on the run's clock
+                self._islands[order.island] = Island(self.run, self.instance, order.island)
+            with self._islands[order.island].turn():
+                reports.append(self._obey(order, step.epoch, now + share, began - step.elapsed, trace))
             if (cost := self._islands[order.island].search.cost) < math.inf:
                 best = min(best, (cost, order.island))
         plan = self._plan_of(best[1]) if best < step.best else None
@@ -77,13 +86,17 @@ class Shard:
             return None
 
     def close(self) -> None:
-        for island in self._islands.values():
-            island.search.close()
+        """Each search is closed once, also if another's `close` raises."""
+        with ExitStack() as stack:
+            for index in self._islands.keys() - self._closed:
+                stack.callback(_close, self._islands[index])
+            self._closed = set(self._islands)
+
+    def take_notes(self) -> Notes:
+        return reduce(Notes.then, (island.take_notes() for island in self._islands.values()), Notes())
 
     def _obey(self, order: Order, epoch: int, deadline: float, origin: float, trace: list[Improvement]) -> Report:
         index, layout = order.island, self.run.configuration.islands
-        if index not in self._islands:  # made here, so that set-up is on the run's clock
-            self._islands[index] = Island(self.run, self.instance, index)
         island = self._islands[index]
         search = island.search
         taken = []
@@ -100,10 +113,17 @@ class Shard:
         nearest = search.nearest_lots() if search.cost == math.inf else None
         shortfall = None if nearest is None else shortfall_of(self.instance, nearest)
         moves, withdrawn = island.take_moves(), search.withdrawn_bound if isinstance(search, Solver) else None
-        return Report(index, island.work, stop, search.lower_bound, taken, emigrants, moves, shortfall, withdrawn)
+        failure = search.why_no_plan if isinstance(search, External) and search.cost == math.inf else None
+        bound = search.lower_bound
+        return Report(index, island.work, stop, bound, taken, emigrants, moves, shortfall, withdrawn, failure)
 
     def _plan_of(self, index: int) -> SparseLots:
         lots = self._islands[index].search.lots()
-        if lots.shape != self.instance.demand.shape:
-            raise ValueError(f"lots() must be items x periods, {self.instance.demand.shape}, not {lots.shape}")
+        if (shape := getattr(lots, "shape", type(lots).__name__)) != self.instance.demand.shape:
+            raise ValueError(f"lots() must be items x periods, {self.instance.demand.shape}, not {shape}")
         return SparseLots.of(lots)
+
+
+def _close(island: Island) -> None:
+    with island.turn():
+        island.search.close()

@@ -5,6 +5,7 @@ import pickle
 from typing import Any, Self
 
 from mlls_dist.methods.old_names import current_name
+from mlls_dist.methods.plugins import definitions
 from mlls_dist.problem.instance import Instance
 
 
@@ -21,8 +22,8 @@ class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         return super().find_class(*current_name(module, name))
 
-    def persistent_load(self, _: Any) -> Instance | None:
-        return self.instance
+    def persistent_load(self, key: str) -> object:
+        return self.instance if key == "instance" else definitions.by_key(key)
 
 
 def unpickle(data: bytes, instance: Instance | None = None) -> Any:

@@ -1,8 +1,9 @@
 """A results folder, as its readers see it. Reading takes no lock and works during a sweep."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,11 @@ _MANIFEST_SHAPE = {
     "configurations": [{"id": str, "label": str, "settings": {"algorithm": str}}],
     "environments": [{"versions": dict, "hardware": dict}],
 }
+_MERGED_SHAPE = {
+    "merged": [
+        {"spec": str, "repetitions": int, "seed": int, "instances": [{"id": str}], "configurations": [{"id": str}]}
+    ]
+}
 
 
 class Store:
@@ -44,8 +50,7 @@ class Store:
                 raise InputError("this is not the manifest of a sweep; choose another folder")
             if found != FORMAT:
                 raise InputError(f"the format is {found!r}, but this version reads {FORMAT!r}; upgrade mlls-dist")
-            shape = _MANIFEST_SHAPE | ({"race": {"hold_out": object, "max_runs": int}} if "race" in manifest else {})
-            if fault := next(_faults(manifest, shape, ""), None):
+            if fault := next(_manifest_faults(manifest), None):
                 raise InputError(f"damaged: {fault}; restore the file from a copy")
         self.manifest: dict[str, Any] = manifest
 
@@ -90,6 +95,16 @@ class Store:
         path, row = matches[0]
         return read_part(path).slice(row, 1).to_pylist()[0], path.name
 
+    def logs(self) -> Iterator[tuple[dict[str, Any], str]]:
+        """The runs that have a log or an error, each with its log."""
+        for path in self.parts("runs"):
+            runs, texts = read_part(path), {}
+            if (beside := self.folder / "logs" / path.name).exists():
+                texts = {row["run_id"]: row["text"] for row in read_part(beside).to_pylist()}
+            has_log = pc.is_in(runs["run_id"], pa.array(texts.keys(), pa.string()))
+            for run in runs.filter(pc.or_(has_log, runs["error"].is_valid())).to_pylist():
+                yield run, texts.get(run["run_id"], "")
+
     def instance(self, instance_id: str) -> Instance:
         path = self.folder / "instances" / f"{instance_id}.json"
         instance = read_instance_file(path)
@@ -98,15 +113,41 @@ class Store:
         return instance
 
 
+def specs_in(manifest: dict[str, Any]) -> list[dict[str, Any]]:
+    """What was asked for: the manifest's own spec, or those of the stores that were merged into it."""
+    specs: list[dict[str, Any]] = manifest.get("merged", [manifest])
+    return specs
+
+
 def in_spec(runs: pa.Table, manifest: dict[str, Any]) -> pa.ChunkedArray:
     """Which of these runs the manifest's spec asks for. The others are left from earlier versions of it."""
-    conditions = [
-        pc.is_in(runs["configuration_id"], pa.array([one["id"] for one in manifest["configurations"]])),
-        pc.is_in(runs["instance_id"], pa.array([one["id"] for one in manifest["instances"]])),
-        pc.less(runs["repetition"], manifest["repetitions"]),
-        pc.equal(runs["seed"], manifest["seed"]),
-    ]
-    return reduce(pc.and_, conditions)
+
+    def asked_by(spec: dict[str, Any]) -> pa.ChunkedArray:
+        conditions = [
+            pc.is_in(runs["configuration_id"], pa.array([one["id"] for one in spec["configurations"]])),
+            pc.is_in(runs["instance_id"], pa.array([one["id"] for one in spec["instances"]])),
+            pc.less(runs["repetition"], spec["repetitions"]),
+            pc.equal(runs["seed"], spec["seed"]),
+        ]
+        return reduce(pc.and_, conditions)
+
+    return reduce(pc.or_, map(asked_by, specs_in(manifest)))
+
+
+def planned_runs(manifest: dict[str, Any]) -> dict[str, int]:
+    """How many, by configuration id."""
+    specs, homes = specs_in(manifest), defaultdict(list)
+    for place, spec in enumerate(specs):
+        for configuration in spec["configurations"]:
+            homes[configuration["id"]].append(place)
+
+    @cache
+    def count(*places: int) -> int:
+        by_size = sorted((specs[place] for place in places), key=lambda spec: spec["repetitions"])
+        most = {(spec["seed"], one["id"]): spec["repetitions"] for spec in by_size for one in spec["instances"]}
+        return sum(most.values())
+
+    return {key: count(*places) for key, places in homes.items()}
 
 
 def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
@@ -127,6 +168,13 @@ def _stored_schema(table: str, columns: Sequence[str] | None) -> pa.Schema:
     """As Parquet gives it back, with plain text for dictionaries."""
     fields = map(SCHEMAS[table].field, SCHEMAS[table].names if columns is None else columns)
     return pa.schema([(field.name, getattr(field.type, "value_type", field.type)) for field in fields])
+
+
+def _manifest_faults(manifest: dict[str, Any]) -> Iterator[str]:
+    """Only the first is sound, since the later checks rest on the earlier."""
+    yield from _faults(manifest, _MANIFEST_SHAPE | (_MERGED_SHAPE if "merged" in manifest else {}), "")
+    for spec in specs_in(manifest):
+        yield from _faults(spec, {"race": {"hold_out": object, "max_runs": int}} if "race" in spec else {}, "")
 
 
 def _faults(value: Any, shape: Any, key: str) -> Iterator[str]:

@@ -25,6 +25,16 @@ SCHEMAS = {
     "traces": _with_run_id(TRACE),
     "migrations": _with_run_id(MIGRATION),
     "moves": _with_run_id(MOVE),
+    "records": pa.schema(
+        [
+            ("run_id", _REPEATED_TEXT),
+            ("island", pa.int32()),
+            ("work", pa.int64()),
+            ("name", _REPEATED_TEXT),
+            ("value", pa.float64()),
+        ]
+    ),
+    "logs": pa.schema([("run_id", _REPEATED_TEXT), ("text", pa.string())]),
     "loads": pa.schema(
         [
             *[(name, _REPEATED_TEXT) for name in ("run_id", "resource")],
@@ -62,6 +72,11 @@ def to_tables(study: Study, labels: Mapping[str, str], done: Sequence[tuple[Run,
         "traces": _records("traces", TRACE, run_ids, [result.trace for result in results]),
         "migrations": _records("migrations", MIGRATION, run_ids, [result.migrations for result in results]),
         "moves": _records("moves", MOVE, run_ids, [result.moves for result in results]),
+        "records": _recorded(results),
+        "logs": pa.Table.from_pylist(
+            [{"run_id": one.run_id, "text": one.notes.log.text} for one in results if one.notes.log.kept],
+            SCHEMAS["logs"],
+        ),
         "loads": _loads(study, done),
         "plans": _plans(study, run_ids, done),
         "runs": pa.Table.from_pylist([_row(study, labels, *pair) for pair in done], SCHEMAS["runs"]),
@@ -101,6 +116,14 @@ def _records(table: str, dtype: np.dtype[np.void], run_ids: pa.Array, chunks: Se
     columns = [pa.array(np.ascontiguousarray(records[name]), from_pandas=True) for name in dtype.names or ()]
     run_id = pa.DictionaryArray.from_arrays(_owners(chunks, dtype.itemsize), run_ids)
     return pa.table([run_id, *columns], schema=SCHEMAS[table])
+
+
+def _recorded(results: Sequence[RunResult]) -> pa.Table:
+    rows = [
+        (one.run_id, island, *recorded) for one in results if one.notes.last for island, recorded in one.notes.rows()
+    ]
+    schema = SCHEMAS["records"]
+    return pa.table(list(map(list, zip(*rows, strict=True))), schema=schema) if rows else schema.empty_table()
 
 
 def _loads(study: Study, done: Sequence[tuple[Run, RunResult]]) -> pa.Table:

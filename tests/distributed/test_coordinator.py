@@ -15,6 +15,7 @@ from mlls_dist.distributed.worker_table import Lost
 from mlls_dist.methods import registry
 from mlls_dist.runs.controller import RunController
 from mlls_dist.runs.local import run_here
+from mlls_dist.runs.notes import Log
 from mlls_dist.study.study import load_study
 from tests.helpers.searches import essence
 
@@ -67,6 +68,9 @@ class Stage:
 
     def seconds_paused(self, number):
         return 0.0
+
+    def last_words(self, number, has_hung):
+        return Log()
 
     def kill(self, number):
         self.workers.pop(number, None)

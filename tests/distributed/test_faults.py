@@ -90,6 +90,7 @@ def test_failures_are_stored_bounded_and_tried_again(tmp_path):
     assert set(runs.index[runs.status == "ok"]) == {"lfl", "sww", "dies once"}
     assert "plugins.py" in runs.error["raises late"] and "SystemExit" in runs.error["exits"]
     assert "died" in runs.error["dies"] and "died" in runs.error["dies late"] and "hung" in runs.error["hangs"]
+    assert "at plugins.py, line" in runs.error["hangs"]
     assert runs.cost[runs.status == "failed"].isna().all()
 
     flag.unlink()

@@ -93,7 +93,7 @@ def files_of(folder):
 
 def assert_same_results(one, other):
     """Every table, but for times. Counts are compared as pandas alone sees them, which shows doubled rows too."""
-    for table in ("runs", "plans", "traces", "migrations", "moves", "loads"):
+    for table in ("runs", "plans", "traces", "migrations", "moves", "loads", "records"):
         left, right = (load_results(folder, table).drop(columns=TIMES, errors="ignore") for folder in (one, other))
         pd.testing.assert_frame_equal(left, right, check_exact=True)
         assert len(pd.read_parquet(one / table)) == len(pd.read_parquet(other / table)) == len(left)

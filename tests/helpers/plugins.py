@@ -1,8 +1,11 @@
 """Users' algorithms, well and badly behaved."""
 
+import ctypes
+import logging
 import os
 import signal
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +56,9 @@ class Troubled(RandomSetups):
                     raise SystemExit(3)
                 case "die":
                     os.kill(os.getpid(), signal.SIGKILL)
+                case "crash":
+                    print("about to crash")
+                    ctypes.string_at(8)
                 case "hang":
                     time.sleep(3600)
         super().step()
@@ -101,3 +107,34 @@ class Awkward(RandomSetups):
 
     def close(self):
         Awkward.closed += 1
+
+
+class Talkative(RandomSetups):
+    class Params(RandomSetups.Params):
+        tag: str = ""
+        flood: int = 0
+
+    def start(self):
+        super().start()
+        print("print", self.params.tag)
+        logging.getLogger("mine").info("log %s", self.params.tag)
+        warnings.warn("a warning", stacklevel=1)
+        ctypes.CDLL(None).puts(b"from C \x1b[2J\xff")
+
+    def step(self):
+        super().step()
+        print("x" * self.params.flood, end="")
+        self.record(steps=self.steps, is_odd=self.steps % 2 == 1)
+
+    def close(self):
+        print("closing", self.params.tag)
+        self.record(closed=1)
+
+
+class Leaky(RandomSetups):
+    hoard = []
+
+    def start(self):
+        super().start()
+        self.hoard.append(np.ones(300 << 17))  # 300 MB
+        self.record(process=os.getpid())

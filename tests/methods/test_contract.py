@@ -21,7 +21,9 @@ from tests.helpers import twins
 from tests.helpers.searches import new_island
 from tests.helpers.strategies import instances
 
-pytestmark = pytest.mark.parametrize("name", [*registry.registered(), "tests.helpers.plugins:RandomSetups"])
+pytestmark = pytest.mark.parametrize(
+    "name", [*(name for name in registry.registered() if name != "external"), "tests.helpers.plugins:RandomSetups"]
+)
 
 WORK = 1500
 MEDIUM = generate(Recipe(items=14, periods=12, levels=4, complexity=0.1, max_lead_time=1))

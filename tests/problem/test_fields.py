@@ -85,13 +85,13 @@ class Earlier(Search):
     unsupported = frozenset()
 class Later(Earlier):
     supported_features = new.features
-for method in (*BUILT_IN, Search, Earlier):
+for method in (*BUILT_IN.keys() - {"external"}, Search, Earlier):
     try:
         solve(new, method)
     except InputError as error:
         print('cannot honour buffer and gifts and scrap cost and shelf life' in str(error))
 check_supported('later', Later, new)
-print(len(BUILT_IN) + 2)
+print(len(BUILT_IN) + 1)
 """
     *refusals, count = printed(code)
     assert refusals == ["True"] * int(count)

@@ -7,7 +7,7 @@ import pytest
 
 from mlls_dist import solve
 from mlls_dist.study.study import load_study
-from tests.helpers.commands import ROOT, run
+from tests.helpers.commands import ROOT, invoke
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -16,10 +16,25 @@ def first_block(page, language):
     return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)[1]
 
 
-def test_the_plugin_example_solves(tmp_path):
-    (tmp_path / "coin.py").write_text(first_block("own-algorithm.md", "python"))
-    result = run(*first_block("own-algorithm.md", "sh").split()[1:], "--json", cwd=tmp_path)
-    assert 1493 <= json.loads(result.stdout)["cost"] < solve("example:weed-6x10", "lfl").cost
+@pytest.fixture
+def guide(tmp_path, monkeypatch):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/own-algorithm.md").read_text(), re.DOTALL)
+    for name, code in zip(("late", "fast", "borrowed"), blocks, strict=True):
+        (tmp_path / f"{name}.py").write_text(code)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_guides_local_search_and_its_compiled_form_find_the_same_good_plans(guide):
+    result = invoke(*first_block("own-algorithm.md", "sh").split()[1:], "--json")
+    assert json.loads(result.stdout)["cost"] < solve("example:weed-9x15", "sww").cost
+    for instance in ("example:weed-9x15", "example:xie-dong-7x6"):
+        plain, compiled = (solve(instance, name, max_work=3000) for name in ("late:LateAcceptance", "fast:Fast"))
+        assert plain.production == compiled.production
+
+
+def test_the_guides_pymoo_example_improves_and_repeats(guide):
+    first, later, again = (solve("example:weed-9x15", "borrowed:PymooGa", max_work=work) for work in (1, 15, 15))
+    assert later.cost < first.cost and later.production == again.production
 
 
 def test_the_instance_example_solves(tmp_path):

@@ -17,7 +17,6 @@ from mlls_dist.runs.local import drive
 from mlls_dist.runs.result import TRACE
 from mlls_dist.runs.shard import Shard
 from mlls_dist.study.study import load_study
-from mlls_dist.study.tables import SCHEMAS
 from tests.helpers.commands import ROOT, invoke
 
 RELEASE = ROOT / "tests/released/1"
@@ -29,7 +28,7 @@ def store(tmp_path):
     return shutil.copytree(RELEASE / "store", tmp_path / "store")
 
 
-@pytest.mark.parametrize("table", SCHEMAS)
+@pytest.mark.parametrize("table", ["runs", "plans", "traces", "migrations", "moves", "loads"])
 def test_every_stored_row_and_column_is_read(store, table):
     stored = pd.read_parquet(store / table).astype({"run_id": str})
     loaded = load_results(store, table).astype({"run_id": str})[stored.columns]

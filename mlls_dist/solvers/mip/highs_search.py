@@ -26,7 +26,7 @@ class HighsSearch(Solver[P]):
         assert self.process
         return self.process.next_event()
 
-    def offer(self, lots: Floats) -> float:
+    def offer(self, lots: Floats) -> float:  # type: ignore[override]
         """`lots` meets all demand, but may overload resources."""
         cost = super().offer(lots)
         shortfall = shortfall_of(self.standard.instance, lots / self.standard.unit) if self.cost == math.inf else None

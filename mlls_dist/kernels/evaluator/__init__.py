@@ -1,0 +1,1 @@
+"""`Evaluator`, the public face of the kernels."""

@@ -1,0 +1,1 @@
+"""Any program, run as an algorithm."""

@@ -1,0 +1,60 @@
+"""Keeps the machine code of users' `njit(cache=True)` functions in a folder named after all the source behind them.
+
+numba looks only at the function's own file, and would run old code after an edit to a helper in another.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from numba.core import caching
+
+from mlls_dist.kernels.jit import cache_home
+from mlls_dist.methods.plugins import importing
+from mlls_dist.methods.plugins.places import digest_of, is_library
+from mlls_dist.methods.plugins.source import sources_of
+from mlls_dist.version import code_version
+
+# Of all that was carried to this process, data included: numba freezes the arrays that a module has read.
+carried_digest = hashlib.sha256()
+
+
+class _Locator(caching._CacheLocator):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._py_file, self._line = file, function.__code__.co_firstlineno
+        digest = carried_digest.copy()
+        digest.update(f"{code_version()} {function.__module__} {digest_of(Path(file))}".encode())
+        if function.__module__ not in importing.carried:
+            for _, path in sorted(sources_of([function.__module__]).modules.items()):
+                digest.update(digest_of(path).encode())
+        self._folder = cache_home() / "plugins" / digest.hexdigest()[:16]
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> Self | None:
+        top = str(function.__module__).partition(".")[0]
+        if not Path(file).is_file() or (is_library(Path(file)) and top not in importing.in_use):
+            return None
+        locator = cls(function, file)
+        try:
+            locator.ensure_cache_path()
+        except OSError:  # a read-only home
+            locator._folder = Path(file).parent / "__pycache__" / locator._folder.name
+        return locator
+
+
+def switch_on() -> None:
+    caching.CacheImpl._locator_classes.insert(0, _Locator)
+
+
+def switch_off() -> None:
+    caching.CacheImpl._locator_classes.remove(_Locator)
