@@ -49,12 +49,13 @@ def _check_agreement(stores: Sequence[Store], shared: pd.DataFrame) -> None:
 
 
 def _plan_hashes(store: Store, ids: "pd.Series[str]") -> "pd.Series[int]":
-    wanted, sums = pa.array(ids.tolist(), pa.string()), {}
+    wanted = pa.array(ids.tolist(), pa.string())
+    sums: dict[Any, Any] = {}
     for part in store.scan("plans"):
         lots = part.filter(pc.is_in(part["run_id"], wanted)).to_pandas()
         hashes = pd.util.hash_pandas_object(lots.drop(columns="run_id"), index=False).astype("int64")
         sums |= hashes.groupby(lots["run_id"]).sum().to_dict()
-    return ids.map(lambda run_id: sums.get(run_id, 0))
+    return pd.Series([sums.get(run_id, 0) for run_id in ids], ids.index, "int64")
 
 
 def merged_manifest(stores: Sequence[Store], labels: Mapping[str, str], names: Mapping[str, str]) -> dict[str, Any]:
