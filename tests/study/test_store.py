@@ -4,11 +4,13 @@ import json
 import threading
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from mlls_dist import InputError, load_results, solve
 from mlls_dist.runs.result import RunResult
 from mlls_dist.study import writer as writer_module
+from mlls_dist.study.store import read_part
 from mlls_dist.study.study import load_study
 from mlls_dist.study.writer import StoreWriter, finished_runs
 from tests.helpers.commands import files_of, invoke, write_spec
@@ -60,8 +62,8 @@ def test_a_reader_never_sees_a_broken_or_doubled_table(tmp_path, monkeypatch):
 def test_rows_left_by_a_kill_between_two_writes_are_removed(tmp_path):
     study = fill(tmp_path, SPEC)
     part = tmp_path / "runs/part-000000.parquet"
-    runs = writer_module.read_part(part)
-    writer_module.pq.write_table(runs.slice(0, 2), part)
+    runs = read_part(part)
+    pq.write_table(runs.slice(0, 2), part)
     (tmp_path / "runs/.part-000000.parquet.tmp").write_text("half a file")
     assert load_results(tmp_path, "plans").run_id.nunique() == 2
 
