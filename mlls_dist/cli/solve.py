@@ -3,7 +3,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,18 +40,30 @@ STOPS = {
 }
 
 
+def whole_number(text: str | int) -> int:
+    """The type of an option that takes 1e6 for 1000000."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise ValueError(f"{text!r:.40} is not a valid integer.")
+
+
 @click.command("solve")
 @click.argument("source", metavar="INSTANCE")
 @click.option("-a", "--algorithm", metavar="NAME", help="A name from `algorithms`, or module:Class.  [default: auto]")
 @click.option("-p", "--param", "params", multiple=True, metavar="KEY=VALUE", help="A parameter; repeat for more.")
-@click.option("--seed", type=int, default=1, show_default=True, metavar="N", help="The same seed gives the same plan.")
+@click.option(
+    "--seed", type=whole_number, default=1, show_default=True, metavar="N", help="The same seed gives the same plan."
+)
 @click.option("--time-limit", type=float, metavar="S", help="Stop after this many seconds.")
-@click.option("--max-work", type=int, metavar="N", help="Stop after this many units of work on each island.")
+@click.option("--max-work", type=whole_number, metavar="N", help="Stop after this many units of work on each island.")
 @click.option("--target-cost", type=float, metavar="COST", help="Stop at a plan this cheap.")
-@click.option("--islands", type=int, default=1, metavar="N", help="Search on this many islands at once.")
+@click.option("--islands", type=whole_number, default=1, metavar="N", help="Search on this many islands at once.")
 @click.option("--topology", metavar="NAME", help="none, ring, star, torus, complete or random.  [default: ring]")
-@click.option("--interval", type=int, metavar="N", help="Units of work between migrations.  [default: 5000]")
-@click.option("--migrants", type=int, metavar="N", help="Plans sent along each route.  [default: 2]")
+@click.option("--interval", type=whole_number, metavar="N", help="Units of work between migrations.  [default: 5000]")
+@click.option("--migrants", type=whole_number, metavar="N", help="Plans sent along each route.  [default: 2]")
 @click.option("--selection", metavar="RULE", help="Who leaves: best, tournament or random.  [default: best]")
 @click.option("--replacement", metavar="RULE", help="Who makes room: worst-if-better (the default), worst or random.")
 @click.option("--mix", multiple=True, metavar="NAME[,KEY=VALUE]...", help="Another algorithm for some of the islands.")

@@ -1,10 +1,11 @@
 """The strict pydantic base of everything that users write, and its errors in their words."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from enum import Enum
-from typing import Annotated, Any, Self, get_args
+from functools import reduce
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 from pydantic_core import ErrorDetails
@@ -29,7 +30,7 @@ class Schema(BaseModel):
     def parse(cls, data: object) -> Self:
         """Validate, or raise an InputError that names each faulty key."""
         try:
-            return cls._validate(data)
+            return _validated(cls, data)
         except ValidationError as error:
             # A misspelt key also leaves the right one missing, and is the more useful of the two.
             details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
@@ -51,9 +52,59 @@ class Settings(Schema):
         return cls.model_validate_json(json.dumps(data, default=_plain))
 
 
+S = TypeVar("S", bound=Schema)
+
+
+def as_json(data: object) -> Any:
+    """In the types that settings are stored in."""
+    return json.loads(json.dumps(data, default=_plain))
+
+
+def check_field(model: type[Schema], key: str, value: object) -> None:
+    """Refuse what the key's declaration refuses. Validators are not heard, since they may look at other keys."""
+    try:
+        _validated(model, {key: value})
+    except ValidationError as error:
+        for detail in error.errors():
+            if detail["loc"][:1] == (key,) and detail["type"] not in ("value_error", "assertion_error"):
+                raise InputError(_describe(model, {key: value}, detail)) from None
+
+
+def _validated(model: type[S], data: object) -> S:
+    """A float that is whole, such as 1e6, will do where only an integer does. Anywhere else it stays a float."""
+    try:
+        return model._validate(data)
+    except ValidationError as error:
+        places = [
+            detail["loc"]
+            for detail in error.errors()
+            if detail["type"] in ("int_type", "literal_error", "enum") and _is_whole_float(detail["input"])
+        ]
+        if not places:
+            raise
+    return model._validate(reduce(_with_integer, places, as_json(data) if issubclass(model, Settings) else data))
+
+
+def _is_whole_float(value: object) -> bool:
+    return isinstance(value, float) and value.is_integer()
+
+
+def _with_integer(data: Any, place: Sequence[int | str]) -> Any:
+    if not place:
+        return int(data) if _is_whole_float(data) else data
+    step, rest = place[0], place[1:]
+    if isinstance(data, dict) and step in data:
+        return data | {step: _with_integer(data[step], rest)}
+    if isinstance(data, list) and isinstance(step, int) and step < len(data):
+        return [*data[:step], _with_integer(data[step], rest), *data[step + 1 :]]
+    return _with_integer(data, rest)  # the step names a member of a union
+
+
 def _plain(value: Any) -> object:
     if isinstance(value, Enum):
         return value.value
+    if isinstance(value, range):
+        return list(value)
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
