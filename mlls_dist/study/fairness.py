@@ -8,6 +8,11 @@ from mlls_dist.study.study import Study
 def check_equal_budgets(study: Study) -> list[str]:
     """Returns notes on the ways in which equal budgets may still be unequal."""
     first = study.variants[0]
+    for dimension in (one for sampler in study.samplers for one in sampler.space.sampled if one.size > 1):
+        divides_work = dimension.key == "islands.count" and first.configuration.budget.max_work
+        if divides_work or dimension.key.startswith("budget."):
+            advice = ", or set time_limit in place of max_work, which is for each island" if divides_work else ""
+            raise InputError(f"a race needs equal budgets; take {dimension.key} out of the space{advice}")
     for label, configuration in study.variants:
         if configuration.budget.max_work is None and configuration.budget.time_limit is None:
             raise InputError(

@@ -7,9 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from mlls_dist.study.labels import settings_of
 from mlls_dist.study.store import FORMAT
 from mlls_dist.study.study import Study
-from mlls_dist.study.variants import settings_of
 from mlls_dist.version import __version__
 
 PACKAGES = ("ray", "numpy", "numba", "pandas", "pyarrow", "highspy")
@@ -26,10 +26,12 @@ def manifest_of(
         "seed": study.seed,
         "instances": [
             {"id": key, "name": study.instance_names[key], "items": len(one.items), "periods": one.periods}
+            | ({"scaled": [scaling._asdict() for scaling in study.scalings[key]]} if key in study.scalings else {})
             for key, one in study.instances.items()
         ],
         "configurations": [
             {"id": configuration.id, "label": label, "settings": settings_of(configuration)}
+            | ({"sample": study.samples[configuration.id].record()} if configuration.id in study.samples else {})
             for label, configuration in study.variants
         ],
         "environments": list(environments),

@@ -1,18 +1,21 @@
 """From a spec's algorithm blocks to distinct configurations, each with a label that tells it from the others."""
 
 import itertools
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from mlls_dist.errors import InputError, located
+from mlls_dist.errors import InputError, located, printable
 from mlls_dist.runs.configuration import Budget, Configuration, Islands
-from mlls_dist.study.spec import AlgorithmBlock, Spec
+from mlls_dist.study.labels import label_of, telling_keys
+from mlls_dist.study.sampling import DEFAULT_SAMPLES, Sampler, draw
+from mlls_dist.study.space import Sample
+from mlls_dist.study.spec import AlgorithmBlock, Spec, value_lists
 
 MAX_CONFIGURATIONS = 100_000
-SECTIONS = ("islands", "budget")
 
 
 class Variant(NamedTuple):
@@ -20,23 +23,50 @@ class Variant(NamedTuple):
     configuration: Configuration
 
 
-def variants_of(spec: Spec) -> list[Variant]:
+class Variants(NamedTuple):
+    variants: list[Variant]
+    samples: dict[str, Sample]  # by configuration id
+    samplers: list[Sampler]
+    notes: list[str]
+
+
+def variants_of(spec: Spec) -> Variants:
     """A configuration that the spec names twice runs once, under a label of the user's if it has one."""
     configurations: dict[str, Configuration] = {}
     given_labels: dict[str, str] = {}
+    samples: dict[str, Sample] = {}
+    samplers: dict[str, Sampler] = {}
+    listed: set[str] = set()
+    notes = []
     for number, block in enumerate(spec.algorithm, 1):
         with located(f"algorithm #{number}"):
-            for changes in _changes(block):
-                configuration = _configure(spec, block, changes)
-                configurations.setdefault(configuration.id, configuration)
-                if block.label:
-                    given_labels[configuration.id] = min(block.label, given_labels.get(configuration.id, block.label))
+            if block.space:
+                sampler, drawn, remarks = draw(block, partial(_configure, spec, block), spec.seed)
+                space = samplers.setdefault(sampler.space.id, sampler).space
+                samples = {configuration.id: Sample(space, point) for point, configuration in drawn} | samples
+                notes += [printable(f"{sampler.space.name}: {remark}") for remark in remarks]
+                own = [configuration for _, configuration in drawn]
+            else:
+                own = [_configure(spec, block, changes) for changes in _changes(block)]
+                listed.update(configuration.id for configuration in own)
+        for configuration in own:
+            configurations.setdefault(configuration.id, configuration)
+            if block.label:
+                given_labels[configuration.id] = min(block.label, given_labels.get(configuration.id, block.label))
 
+    names = {key: given_labels.get(key, one.methods[0].name) for key, one in configurations.items()}
     namesakes = defaultdict(list)
     for key, configuration in configurations.items():
-        namesakes[given_labels.get(key, configuration.methods[0].name)].append(configuration)
-    labels = {key: label for name, group in namesakes.items() for key, label in _labels(name, group)}
-    return [Variant(labels[key], configuration) for key, configuration in configurations.items()]
+        namesakes[names[key]].append(configuration)
+    shown = defaultdict(set, {name: telling_keys(group) for name, group in namesakes.items()})
+    for sampler in samplers.values():  # even if the samples so far agree in it, so that labels last
+        shown[sampler.space.name].update(one.key for one in sampler.space.sampled if one.size > 1)
+    return Variants(
+        [Variant(label_of(names[key], one, shown[names[key]]), one) for key, one in configurations.items()],
+        {key: sample for key, sample in samples.items() if key not in listed},  # a grid keeps all of its cells
+        [replace(one, label_keys=frozenset(shown[one.space.name])) for _, one in sorted(samplers.items())],
+        notes,
+    )
 
 
 def configuration_count(spec: Spec) -> int:
@@ -45,36 +75,20 @@ def configuration_count(spec: Spec) -> int:
     for number, block in enumerate(spec.algorithm, 1):
         with located(f"algorithm #{number}"):
             grid, vary = value_lists(block.grid, "grid"), value_lists(block.vary, "vary")
-        total += math.prod(map(len, grid.values())) * max(sum(map(len, vary.values())), 1)
+            if both := grid.keys() & vary.keys():
+                raise InputError(f"{min(both)!r} is in both grid and vary; keep it in one")
+            if not block.space and (block.samples or "space" in block.model_fields_set):
+                raise InputError("samples need a space to come from, such as space = { tries = { low = 1, high = 9 } }")
+        samples = (block.samples or DEFAULT_SAMPLES) if block.space else 1
+        total += samples * math.prod(map(len, grid.values())) * max(sum(map(len, vary.values())), 1)
     if total > MAX_CONFIGURATIONS:
-        raise InputError(f"{total:,} configurations are over the limit of {MAX_CONFIGURATIONS:,}; shorten the grids")
+        advice = "take fewer samples" if any(block.space for block in spec.algorithm) else "shorten the grids"
+        raise InputError(f"{total:,} configurations are over the limit of {MAX_CONFIGURATIONS:,}; {advice}")
     return total
-
-
-def settings_of(configuration: Configuration) -> dict[str, Any]:
-    """Everything that defines a configuration, under the keys that `vary` and `grid` use."""
-    settings = {"algorithm": configuration.methods[0].name, **configuration.methods[0].params}
-    for section in SECTIONS:
-        settings |= {f"{section}.{key}": value for key, value in json.loads(configuration.columns[section]).items()}
-    return settings
-
-
-def value_lists(table: Mapping[str, Any], what: str) -> dict[str, list[Any]]:
-    """TOML reads `islands.count = [...]` as a table within the table; this gives the dotted key back."""
-    flat: dict[str, Any] = {}
-    for key, values in table.items():
-        nested = key in SECTIONS and isinstance(values, dict)
-        flat |= {f"{key}.{inner}": listed for inner, listed in values.items()} if nested else {key: values}
-    for key, values in flat.items():
-        if not isinstance(values, list) or not values:
-            raise InputError(f"{what}, {key}: give a list of one or more values, such as [1, 2], not {values!r:.40}")
-    return flat
 
 
 def _changes(block: AlgorithmBlock) -> Iterator[dict[str, Any]]:
     grid, vary = value_lists(block.grid, "grid"), value_lists(block.vary, "vary")
-    if both := grid.keys() & vary.keys():
-        raise InputError(f"{min(both)!r} is in both grid and vary; keep it in one")
     one_at_a_time = [{key: value} for key, values in vary.items() for value in values] or [{}]
     for values in itertools.product(*grid.values()):
         for change in one_at_a_time:
@@ -100,29 +114,3 @@ def _configure(spec: Spec, block: AlgorithmBlock, changes: Mapping[str, Any]) ->
         if sections["islands"] and "count" not in sections["islands"]:
             raise InputError("say how many, such as count = 8")
     return Configuration.resolve(block.name, params, budget, islands)
-
-
-def _labels(name: str, group: list[Configuration]) -> Iterator[tuple[str, str]]:
-    """`name`, followed by the settings in which its configurations differ."""
-    every = [settings_of(configuration) for configuration in group]
-    values = defaultdict(list)
-    for settings in every:
-        for key, value in settings.items():
-            values[key].append(json.dumps(value))
-    # A setting that only some have is shown if its presence is the whole difference.
-    telling = [
-        key
-        for key, seen in values.items()
-        if len(set(seen)) > 1 or (len(seen) < len(group) and (key == "islands.count" or key.startswith("budget.")))
-    ]
-    for configuration, settings in zip(group, every, strict=True):
-        shown = [f"{_short(key)}={_text(settings[key])}" for key in settings if key in telling]
-        yield configuration.id, " ".join([name, *shown])
-
-
-def _short(key: str) -> str:
-    return "islands" if key == "islands.count" else key.removeprefix("islands.").removeprefix("budget.")
-
-
-def _text(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), ensure_ascii=False)
