@@ -2,8 +2,9 @@
 
 import os
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from mlls_dist.analysis.reference import best_known
 from mlls_dist.api.dispatch import Dispatcher
 from mlls_dist.api.options import CHECKPOINT_SECONDS, HOLD_OUT, RaceOptions
 from mlls_dist.api.progress import SweepProgress
-from mlls_dist.errors import RunError, counted, located
+from mlls_dist.errors import RunError, located
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.result import RunResult
 from mlls_dist.study.block import block_of
+from mlls_dist.study.contest import Contest, Outcome, Score, Stop
 from mlls_dist.study.fairness import check_equal_budgets
-from mlls_dist.study.race import FIRST_TEST, Outcome, Race, Score, Stop
+from mlls_dist.study.iterated_race import IteratedRace
+from mlls_dist.study.race import Race
 from mlls_dist.study.store import MANIFEST, Store
 from mlls_dist.study.study import SpecSource, Study, load_study
 from mlls_dist.study.writer import RaceWatcher, finished_runs, locked
@@ -46,23 +49,25 @@ def tune(
 ) -> Tuning:
     """Race the configurations of the spec (a TOML file, or a mapping with its keys), running only what `out` lacks.
 
+    A block's `space` is searched by one race after another, each with new configurations.
+
     Bad input raises InputError and changes nothing. If no run finds a plan, RunError is raised.
     """
     given = {"hold_out": hold_out, "max_runs": max_runs, "checkpoint_every": checkpoint_every}
     options = RaceOptions.parse(given | {"workers": workers, "address": address})
     study = load_study(spec)
     with located(spec if isinstance(spec, str | os.PathLike) else "spec"):
-        race = Race(study, options.hold_out, options.max_runs, study.seed)
+        race = new_race(study, options)
         notes = check_equal_budgets(study)
     with closing(SweepProgress(quiet, total_is_a_limit=True)) as progress:
-        errors = _run_race(study, race, Path(out), options, progress, [*study.notes, *notes, *_describe(study, race)])
+        errors = _run_race(study, race, Path(out), options, progress, [*study.notes, *notes, *race.describe()])
     if race.winner is None or race.stop is None:
         raise RunError(f"there is no winner, since no run found a plan: {errors.most_common(1)[0][0]}")
 
     known = {key: cost for key in study.instances if (cost := best_known(key))}
     reference = known if len(known) == len(study.instances) else None
     return Tuning(
-        winner=block_of(study.variants[race.winner].configuration),
+        winner=block_of(race.entrants[race.winner].configuration),
         survivors=[race.score(one, race.raced, reference) for one in race.alive],
         held_out=[race.score(one, race.held_out, reference) for one in race.finalists if race.held_out],
         gap_is_to_best_known=reference is not None,
@@ -72,6 +77,12 @@ def tune(
     )
 
 
+def new_race(study: Study, options: RaceOptions) -> Contest:
+    """Spaces whose every point is among the samples leave nothing to search for."""
+    kind = Race if all(sampler.is_exhausted for sampler in study.samplers) else IteratedRace
+    return kind(study, options.hold_out, options.max_runs, study.seed)
+
+
 def stored_outcomes(folder: Path) -> dict[str, Outcome]:
     """By run id, with the failed runs."""
     parts = Store(folder).scan("runs", ["run_id", *Outcome._fields]) if (folder / MANIFEST).exists() else ()
@@ -79,14 +90,20 @@ def stored_outcomes(folder: Path) -> dict[str, Outcome]:
 
 
 def _run_race(
-    study: Study, race: Race, folder: Path, options: RaceOptions, progress: SweepProgress, notes: list[str]
+    study: Study, race: Contest, folder: Path, options: RaceOptions, progress: SweepProgress, notes: list[str]
 ) -> Counter[str]:
     """Returns the errors of the race's runs."""
     outcomes: dict[str, Outcome] = {}
     errors: Counter[str] = Counter()
+    listed = study
 
     def keep(run: Run, result: RunResult) -> None:
         outcomes[run.id] = Outcome(result.cost, sum(result.island_work), result.error)
+
+    def list_entrants(contest: Contest) -> None:
+        nonlocal listed
+        if (grown := _with_entrants(study, contest, stored)).variants != listed.variants:
+            dispatcher.extend(listed := grown)
 
     def complete(runs: list[Run], done: int) -> None:
         if dispatcher.run(runs, len(runs), done, max(race.max_runs, done + len(runs))):
@@ -95,35 +112,46 @@ def _run_race(
 
     dispatcher = Dispatcher(study, folder, options, progress, RaceWatcher(keep, race.record))
     with locked(folder), closing(dispatcher):
-        finished = finished_runs(folder)
+        finished, stored = finished_runs(folder), _stored_configurations(folder)
         outcomes |= stored_outcomes(folder)
         for note in notes:
             progress.tell(note)
-        # All of the spec's, needed or not: the writer removes their rows, and a failure must not just vanish.
+        # All of the study's, needed or not: the writer removes their rows, and a failure must not just vanish.
         if failed := outcomes.keys() - finished:
-            complete([run for run in study.runs() if run.id in failed], 0)
+            list_entrants(_retraced(new_race(study, options), outcomes))
+            complete([run for run in listed.runs() if run.id in failed], 0)
 
         while stage := race.stage():
-            missing = [run for run in stage if run.id not in outcomes]
-            complete(missing, race.runs + len(stage) - len(missing))
+            if missing := [run for run in stage if run.id not in outcomes]:
+                list_entrants(race)
+                complete(missing, race.runs + len(stage) - len(missing))
             ended = (outcomes[run.id] for run in stage)
             errors.update(str(one.error).partition("\n")[0] for one in ended if one.cost is None)
-            before = len(race.alive)
             race.advance(outcomes)
             if missing:
                 dispatcher.writer.note_race()
-            if len(race.alive) < before:
-                seen = f"{counted(race.runs, 'run')} on {counted(race.instances_seen, 'instance')}"
-                progress.tell(f"{len(race.alive):,} left after {seen}.")
+            for line in race.news:
+                progress.tell(line)
+        list_entrants(race)
         dispatcher.writer.note_race()
     return errors
 
 
-def _describe(study: Study, race: Race) -> list[str]:
-    lines = [
-        f"Racing {counted(len(study.variants), 'configuration')} on {counted(len(race.raced), 'instance')}, with "
-        f"{len(race.held_out):,} more held out: at most {race.max_runs:,} of the spec's {study.run_count:,} runs."
-    ]
-    if len(race.raced) < FIRST_TEST:
-        lines.append(f"None will be dropped: a test needs {FIRST_TEST} instances, and repetitions are no substitute.")
-    return lines
+def _retraced(race: Contest, outcomes: Mapping[str, Outcome]) -> Contest:
+    """As far as the outcomes reach."""
+    while (stage := race.stage()) and all(run.id in outcomes for run in stage):
+        race.advance(outcomes)
+    return race
+
+
+def _stored_configurations(folder: Path) -> set[str]:
+    parts = Store(folder).scan("runs", ["configuration_id"]) if (folder / MANIFEST).exists() else ()
+    return {key for part in parts for key in part["configuration_id"].unique().to_pylist()}
+
+
+def _with_entrants(study: Study, race: Contest, stored: set[str]) -> Study:
+    """The study as the store lists it: what the race has taken up, and what a sweep of the spec has run."""
+    entrants = {variant.configuration.id: variant for variant in race.entrants}
+    wanted = stored | entrants.keys()
+    variants = {one.configuration.id: one for one in study.variants if one.configuration.id in wanted} | entrants
+    return replace(study, variants=list(variants.values()), samples=race.samples | study.samples)

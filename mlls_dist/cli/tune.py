@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mlls_dist.cli.shared import address_option, printable, table, workers_option
+from mlls_dist.cli.solve import whole_number
 from mlls_dist.cli.sweep import checkpoint_option, out_option, results_folder
 from mlls_dist.errors import counted
 
 if TYPE_CHECKING:
     from mlls_dist.api.tune import Tuning
-    from mlls_dist.study.race import Score
+    from mlls_dist.study.contest import Score
 
 MOST_LINES = 5
 ENDINGS = {
@@ -26,7 +27,12 @@ ENDINGS = {
 @click.option(
     "--hold-out", type=float, default=0.25, show_default=True, metavar="SHARE", help="Instances kept out of the race."
 )
-@click.option("--max-runs", type=int, metavar="N", help="A limit on runs.  [default: a quarter of a large spec's]")
+@click.option(
+    "--max-runs",
+    type=whole_number,
+    metavar="N",
+    help="A limit on runs.  [default: a quarter of a large spec's; 1,000 or more for a space]",
+)
 @workers_option
 @address_option
 @checkpoint_option
@@ -35,6 +41,7 @@ def command(context: click.Context, /, spec: Path, out: Path | None, **arguments
     """Race a study's configurations, and print the winner as a spec block.
 
     Configurations that are statistically beaten get no more runs. SPEC must give all of them the same budget.
+    A `space` is searched by one race after another, each with new configurations.
     DIR is shared with `sweep`: only the runs that it lacks are run.
     """
     from mlls_dist.api.tune import tune
