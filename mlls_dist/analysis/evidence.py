@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from mlls_dist.analysis.design import samples_in, scalings_in
 from mlls_dist.analysis.reference import ROUNDING, best_known, known_bound
 from mlls_dist.analysis.results import distinct_names, read_runs
 from mlls_dist.analysis.statistics import DECIMALS, row_means
 from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.study.copies import origins_of, pooled
 from mlls_dist.study.store import Store, read_part
 
 MATCH = 1e-5  # a gap, in percent, up to which a cost counts as the reference
@@ -27,7 +29,8 @@ class Evidence:
     """Configurations and instances go by their place in `labels` and `instances`.
 
     `planned`, `solved`, `unsolved`, `gap` and `seconds` have a row for each configuration and a column for each
-    instance. A gap is the percentage by which a cost exceeds the instance's reference.
+    instance. A gap is the percentage by which a cost exceeds the instance's reference. An instance and its scaled
+    copies have one *origin*, and are one observation.
     """
 
     def __init__(self, stores: Sequence[Store]) -> None:
@@ -41,6 +44,11 @@ class Evidence:
         self._configuration_ids, self._instance_ids = pd.Index(list(labels)), pd.Index(list(names))
         self.labels = list(labels.values())
         self.settings: list[dict[str, Any]] = [settings[key] for key in labels]
+        samples = samples_in(stores)
+        self.samples = {place: samples[key] for place, key in enumerate(labels) if key in samples}
+        self.scalings = scalings_in(stores)
+        self.origins: Ints = pd.factorize(pd.Index(list(origins_of(names, self.scalings).values())))[0]
+        self.is_raced = any("race" in store.manifest for store in stores)
 
         stored = read_runs(stores, _COLUMNS)
         runs: pd.DataFrame = stored.filter(stored["in_spec"]).to_pandas()
@@ -53,6 +61,7 @@ class Evidence:
 
         self.instances = pd.DataFrame(
             {
+                "id": list(names),
                 "name": list(names.values()),
                 **{size: [sizes[key][size] for key in names] for size in ("items", "periods")},
                 "known": np.array(list(map(best_known, names)), float),
@@ -73,7 +82,7 @@ class Evidence:
         self.planned = np.maximum(self._planned(), self.solved + self.unsolved)
         self.gap = self.by_cell("gap").round(DECIMALS)
         self.seconds = self.by_cell("seconds")
-        self.mean_gap, self.mean_seconds = row_means(self.gap).round(DECIMALS), row_means(self.seconds)
+        self.mean_gap, self.mean_seconds = self.means(self.gap).round(DECIMALS), self.means(self.seconds)
 
         # Means over different instances do not compare, so only those with the same ones compete for the lead.
         self.has_gap = np.isfinite(self.gap)
@@ -122,6 +131,14 @@ class Evidence:
         table = np.full((len(self.labels), len(self.instances)), np.nan)
         table[cells.index.get_level_values(0), cells.index.get_level_values(1)] = cells
         return table
+
+    def pooled(self, table: Floats, instances: Ints | None = None) -> Floats:
+        """From a column for each of the instances to one for each origin."""
+        return pooled(table, self.origins if instances is None else self.origins[instances])
+
+    def means(self, table: Floats, instances: Ints | None = None) -> Floats:
+        """Of each row, over origins."""
+        return row_means(self.pooled(table, instances))
 
     def shared_instances(self, configurations: Ints) -> Ints:
         return np.flatnonzero(self.has_gap[configurations].all(axis=0))

@@ -1,12 +1,14 @@
 """Which settings a study varies, found from its configurations, so that any mix of `vary`, `grid` and stores will do.
 
 A context is one choice of all the other settings. Values are compared only within the same contexts.
+Sampled settings seldom share one, so they are left to `importance`, unless the samples are their whole space.
 """
 
 import itertools
 import json
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,18 +69,22 @@ class Grid(NamedTuple):
 class Family:
     """One algorithm's configurations, with the instances on which all of them have a plan."""
 
-    def __init__(self, evidence: Evidence, algorithm: str, members: Ints) -> None:
+    def __init__(self, evidence: Evidence, algorithm: str, members: Ints, sampled: Collection[str] = ()) -> None:
         self.algorithm = algorithm
+        self.is_sampled = bool(sampled)
         self.members, self.instances = evidence.complete_block(members)
         self.left_out = len(members) - len(self.members)
         cells = np.ix_(self.members, self.instances)
-        self.gap, self.seconds = evidence.gap[cells], evidence.seconds[cells]
-        self._reference = evidence.instances["reference"].to_numpy()[self.instances]
+        cost = evidence.instances["reference"].to_numpy()[self.instances] * (1 + evidence.gap[cells] / 100)
+        self.gap, self.seconds, self._cost = (
+            evidence.pooled(table, self.instances) for table in (evidence.gap[cells], evidence.seconds[cells], cost)
+        )
         settings = [{"islands.count": 1} | evidence.settings[c] for c in self.members]
         names = dict.fromkeys(name for c in self.members for name in evidence.settings[c])
         every = (_factor(name, [one.get(name) for one in settings]) for name in names)
         self.factors = [factor for factor in every if len(factor.values) > 1 and len(self.instances)]
-        self.effects = [effect for factor in self.factors if (effect := self._effect(factor))]
+        compared = (factor for factor in self.factors if factor.name not in sampled)
+        self.effects = [effect for factor in compared if (effect := self._effect(factor))]
 
     def grids(self) -> Iterator[Grid]:
         """Those of the strongest factors first."""
@@ -104,8 +110,7 @@ class Family:
         values = [factor.values[code] for code in codes]
         is_scale = len(values) > 2 and all(type(value) in (int, float) for value in values)
         numbers = np.array(values, float) if is_scale else None
-        gap, seconds = self.gap[rows].mean(axis=0), self.seconds[rows].mean(axis=0)
-        cost = self._reference * (1 + gap / 100)
+        gap, seconds, cost = (table[rows].mean(axis=0) for table in (self.gap, self.seconds, self._cost))
         return Effect(self.algorithm, factor.name, factor.texts(codes), numbers, len(rows), gap, cost, seconds)
 
     def _contexts(self, *free: Factor) -> list[dict[Codes, int]]:
@@ -120,10 +125,21 @@ class Family:
 
 def families_of(evidence: Evidence) -> list[Family]:
     """Those in which something varies."""
-    members = defaultdict(list)
-    for c in np.sort(evidence.scored):
-        members[evidence.settings[c]["algorithm"]].append(c)
-    families = (Family(evidence, name, np.array(group)) for name, group in members.items() if len(group) > 1)
+    spaces = {sample.space.id: sample.space for sample in evidence.samples.values()}
+    sizes = Counter(sample.space.id for sample in evidence.samples.values())
+    partial = {key for key, space in spaces.items() if sizes[key] < math.prod(one.size for one in space.dimensions)}
+    by_algorithm, by_space = defaultdict(list), defaultdict(list)
+    for c in np.sort(evidence.scored).tolist():
+        if c not in evidence.samples or (space := evidence.samples[c].space).id not in partial:
+            by_algorithm[evidence.settings[c]["algorithm"]].append(c)
+        elif space.listed and not evidence.is_raced:  # each sample is a context for `grid` and `vary`
+            by_space[space.id].append(c)
+    groups = [(name, group, set[str]()) for name, group in by_algorithm.items()]
+    groups += [
+        (f"{spaces[key].name} (sampled)", group, {one.key for one in spaces[key].sampled})
+        for key, group in by_space.items()
+    ]
+    families = (Family(evidence, name, np.array(group), sampled) for name, group, sampled in groups if len(group) > 1)
     return [family for family in families if family.effects]
 
 

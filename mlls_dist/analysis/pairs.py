@@ -26,7 +26,7 @@ def compare_pairs(evidence: Evidence) -> pd.DataFrame:
     members = evidence.scored
     places = np.triu_indices(len(members) if len(members) <= MOST_FOR_ALL_PAIRS else 1, 1, len(members))
     first, second = members[places[0]], members[places[1]]
-    behind = (evidence.gap[second] - evidence.gap[first]).round(statistics.DECIMALS)
+    behind = evidence.pooled(evidence.gap[second] - evidence.gap[first]).round(statistics.DECIMALS)
     tests = statistics.signed_rank_tests(behind)
     pairs = pd.DataFrame(
         {

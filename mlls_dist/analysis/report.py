@@ -10,17 +10,21 @@ from matplotlib.figure import Figure
 
 from mlls_dist.analysis.evidence import Evidence
 from mlls_dist.analysis.factors import families_of
+from mlls_dist.analysis.importance import sampled_spaces
 from mlls_dist.analysis.pages import drawing, markup
 from mlls_dist.analysis.pages.blocks import Chart, Table
 from mlls_dist.analysis.pages.html import render
 from mlls_dist.analysis.pairs import compare_pairs
 from mlls_dist.analysis.results import Folders, open_stores
+from mlls_dist.analysis.scale import curves_of
 from mlls_dist.analysis.sections import (
     answer,
     anytime,
+    importance,
     islands,
     operators,
     provenance,
+    scale,
     sensitivity,
     significance,
     standings,
@@ -58,11 +62,14 @@ class Report:
 
     def __init__(self, evidence: Evidence) -> None:
         pairs, families = compare_pairs(evidence), families_of(evidence)
+        spaces, curves = sampled_spaces(evidence), curves_of(evidence)
         sections = {
             "Summary": standings.summary(evidence),
             "Failed and missing runs": standings.failures(evidence),
             "Significance": significance.blocks(evidence, pairs),
             "Sensitivity": sensitivity.blocks(evidence, families),
+            "Importance": importance.blocks(evidence, spaces),
+            "Scale": scale.blocks(evidence, curves),
             "Progress": anytime.blocks(evidence),
             "Islands": islands.blocks(evidence),
             "Operators": operators.blocks(evidence),
@@ -73,6 +80,7 @@ class Report:
         self._title = " + ".join(store.folder.resolve().name for store in evidence.stores)
         self._subtitle = answer.extent(evidence)
         self._findings = list(answer.findings(evidence, pairs, families))
+        self._findings += [*importance.findings(spaces), *scale.findings(curves)]
         self._caveats = list(answer.caveats(evidence, pairs))
         blocks = [block for section in self._sections.values() for block in section]
         self._tables = {block.name: block for block in blocks if isinstance(block, Table)}

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mlls_dist.analysis.design import factors_by_field, scalings_in
 from mlls_dist.errors import InputError
 from mlls_dist.study.store import SPEC_COLUMNS, Store, in_spec
 
@@ -22,7 +23,8 @@ def load_results(folder: Folders, table: str = "runs") -> "pd.DataFrame":
     """One table of a results folder: `runs`, `traces`, `plans`, `loads`, `migrations` or `moves`. Also during a sweep.
 
     `runs` holds every stored run, in a fixed order. Its column `in_spec` is False for those that the folder's latest
-    spec no longer asks for, such as runs on an instance file that has since changed.
+    spec no longer asks for, such as runs on an instance file that has since changed. If the spec scales
+    instances, `base_instance` names the one that was scaled, and a column such as `scale_demand` holds each factor.
 
     A list of folders gives one table, in which a run that several of them hold appears once.
     """
@@ -32,6 +34,7 @@ def load_results(folder: Folders, table: str = "runs") -> "pd.DataFrame":
         if len(stores) > 1:
             rows = _renamed(rows, "label", "configuration_id", distinct_names(stores, "configurations", "label"))
             rows = _renamed(rows, "instance", "instance_id", distinct_names(stores, "instances", "name"))
+        rows = _with_factors(rows, stores)
         rows = rows.sort_by([(column, "ascending") for column in ("label", "instance", "repetition", "run_id")])
     else:
         runs, parts = read_runs(stores, []), []
@@ -78,6 +81,23 @@ def distinct_names(stores: Sequence[Store], entries: str, key: str) -> dict[str,
         uses = Counter(names.values())
         names = {one: f"{name} [{marks[one]}]" if uses[name] > 1 else name for one, name in names.items()}
     return names
+
+
+def _with_factors(runs: pa.Table, stores: Sequence[Store]) -> pa.Table:
+    """They are null for an instance that no spec lists any longer."""
+    if not (scalings := scalings_in(stores)):
+        return runs
+    names = distinct_names(stores, "instances", "name")
+    bases = {key: scalings[key][0][:2] if key in scalings else (key, name) for key, name in names.items()}
+    uses = Counter(name for _, name in set(bases.values()))
+    columns: dict[str, Sequence[object]] = {
+        "base_instance": [f"{name} [{base[:6]}]" if uses[name] > 1 else name for base, name in bases.values()],
+        **{f"scale_{field}": factors for field, factors in factors_by_field(scalings, list(names)).items()},
+    }
+    places = pc.index_in(runs["instance_id"], pa.array(names.keys()))
+    for title, values in columns.items():
+        runs = runs.append_column(title, pa.array(values).take(places))
+    return runs
 
 
 def _renamed(runs: pa.Table, column: str, key: str, names: dict[str, str]) -> pa.Table:

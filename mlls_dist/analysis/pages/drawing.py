@@ -142,6 +142,20 @@ def fit_scale(axes: Axes, which: Literal["x", "y"], values: ArrayLike, spread: f
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
 
 
+def fit_range(axes: Axes, low: float, high: float, is_log: bool, is_whole: bool) -> None:
+    """The x axis of a small panel, for a setting's range. Call it first."""
+    if is_log:
+        axes.set_xscale("log")
+    if is_log and high >= 10 * low:
+        subs = (1, 2, 5) if high <= 30 * low else (1, 3) if high <= 300 * low else (1,)
+        axes.xaxis.set_major_locator(LogLocator(subs=subs, numticks=5))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=is_whole))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _tick(x) if 1e-3 <= abs(x) < 1e9 else f"{x:zg}"))
+    axes.update_datalim([(low, 0), (high, 0)], updatey=False)
+
+
 def _tick(value: float) -> str:
     return f"{value / 1e6:,g}M" if abs(value) >= 1e6 else f"{value:z,.9f}".rstrip("0").rstrip(".")
 

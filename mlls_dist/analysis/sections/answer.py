@@ -66,10 +66,19 @@ def caveats(evidence: Evidence, pairs: pd.DataFrame) -> Iterator[str]:
         yield f"{counted(unsolved, 'run')} failed or found no feasible plan{among}. Means leave them out."
     if len(evidence.ranked):
         yield from _left_out(evidence, pairs[pairs["first"] == evidence.ranked[0]])
+    if _has_copies(evidence):
+        yield (
+            f"An instance and its scaled copies count as one in means and tests, so these {len(evidence.instances):,} "
+            f"count as {evidence.origins.max() + 1:,}. Each copy has its own reference for the gap."
+        )
     if evidence.unshared:
         yield f"Left out: {counted(evidence.unshared, 'instance')} that not every configuration was given."
     if evidence.outside_spec:
         yield f"Left out: {counted(evidence.outside_spec, 'stored run')} that the spec no longer asks for."
+
+
+def _has_copies(evidence: Evidence) -> bool:
+    return bool(evidence.origins.max() + 1 < len(evidence.origins))
 
 
 def _left_out(evidence: Evidence, rivals: pd.DataFrame) -> Iterator[str]:
@@ -98,9 +107,10 @@ def _noise(evidence: Evidence, rivals: pd.DataFrame) -> str:
     if not (rivals["wins"] + rivals["losses"]).any():
         return "They tie on every instance, so there is nothing to test."
     if (have := int(rivals["instances"].max())) < (needed := instances_needed(evidence)):
+        others = "Repetitions" + " and scaled copies" * _has_copies(evidence)
         return (
             f"With {counted(have, 'instance')}, no test can tell this from noise: comparing "
-            f"{len(evidence.scored):,} configurations takes at least {needed}. Repetitions do not count as instances."
+            f"{len(evidence.scored):,} configurations takes at least {needed}. {others} do not count as instances."
         )
     beaten = rivals["differs"] & (rivals["effect"] > 0)
     test = "Wilcoxon" if len(evidence.scored) == 2 else "Wilcoxon with Holm's correction"

@@ -37,7 +37,9 @@ def _progress(evidence: Evidence) -> Progress:
     runs = evidence.runs[evidence.runs["configuration"].isin(featured) & evidence.runs["instance"].isin(evidence.basis)]
     runs = runs.assign(curve=pd.Index(featured).get_indexer(pd.Index(runs["configuration"])))
     curve, instance, is_solved = runs["curve"].to_numpy(), runs["instance"].to_numpy(), runs["status"] == "ok"
-    weight = 1 / np.maximum(evidence.solved[featured[curve], instance], 1) / len(evidence.basis)
+    copies = np.bincount(evidence.origins[evidence.basis])  # by origin
+    weight = 1 / np.maximum(evidence.solved[featured[curve], instance], 1) / np.count_nonzero(copies)
+    weight /= copies[evidence.origins[instance]]
     steps = np.logspace(-DECADES, 0, DECADES * POINTS_A_DECADE + 1)
     # Units of work compare only within one algorithm.
     kinds = {(evidence.settings[c]["algorithm"], bool(evidence.settings[c].get("islands.mix"))) for c in featured}

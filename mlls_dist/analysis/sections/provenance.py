@@ -7,6 +7,7 @@ from typing import Any
 from mlls_dist.analysis.evidence import Evidence
 from mlls_dist.analysis.pages.blocks import Block, Column, Listing, Table
 from mlls_dist.errors import printable
+from mlls_dist.study.python_spec import OBJECT_MARK
 
 
 def blocks(evidence: Evidence) -> Iterator[Block]:
@@ -16,6 +17,8 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
         file, command = _command(store.manifest, f"results/{printable(name)}")
         yield f"To repeat {name}, save this spec as {file} where its paths lead to the instances:"
         yield Listing(store.manifest["spec"].strip())
+        if store.manifest["spec"].startswith("{") and f'"{OBJECT_MARK}' in store.manifest["spec"]:
+            yield "An instance in angle brackets was given as a Python object. Put it, or a file of it, in its place."
         yield "Then run:"
         yield Listing(command)
         for environment in store.manifest["environments"]:

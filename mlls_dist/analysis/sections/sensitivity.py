@@ -143,7 +143,7 @@ def _variance_shares(table: Floats, family: Family) -> dict[str, float]:
 
 def _variance(families: Sequence[Family]) -> Iterator[Block]:
     rows = []
-    for family in families:
+    for family in (family for family in families if not family.is_sampled):
         if len(family.effects) > 1 and sum(len(factor.values) for factor in family.factors) <= MOST_MODEL_COLUMNS:
             cost = _variance_shares(family.gap, family)
             time = _variance_shares(np.log(np.maximum(family.seconds, 1e-9)), family)

@@ -106,23 +106,24 @@ def _draw_lead(evidence: Evidence, rivals: pd.DataFrame) -> Figure:
 
 def _friedman(evidence: Evidence) -> Iterator[Block]:
     members, instances = evidence.complete_block(evidence.scored)
-    if len(members) < 3 or len(instances) < FEWEST_INSTANCES:
+    table = evidence.pooled(evidence.gap[np.ix_(members, instances)], instances)
+    observations = table.shape[1]
+    if len(members) < 3 or observations < FEWEST_INSTANCES:
         yield f"Friedman's test needs 3 configurations with plans for the same {FEWEST_INSTANCES} instances or more."
         return
-    table = evidence.gap[np.ix_(members, instances)]
-    extent = f"{len(members):,} configurations on {len(instances):,} instances"
+    extent = f"{len(members):,} configurations on {observations:,} instances"
     if not (outcome := statistics.friedman(table)):
         yield f"Friedman's test has nothing to rank: {extent} all tie."
         return
     ranks = statistics.mean_ranks(table)
     order = np.argsort(ranks, kind="stable")
     members, ranks = members[order], ranks[order]
-    critical = statistics.critical_difference(len(members), len(instances))
+    critical = statistics.critical_difference(len(members), observations)
     differs = outcome.p < statistics.ALPHA
     result = (
         f"Friedman's test of {extent} finds {'that they differ' if differs else 'no difference'}: chi-squared = "
         f"{brief(outcome.statistic)} with {len(members) - 1:,} degrees of freedom, {p_is(outcome.p)}, "
-        f"Kendall's W = {outcome.statistic / len(instances) / (len(members) - 1):.2f}."
+        f"Kendall's W = {outcome.statistic / observations / (len(members) - 1):.2f}."
     )
     near = int((ranks[1:] - ranks[0] <= critical).sum())
     yield result + differs * f" The best mean rank is within the critical difference of {counted(near, 'other')}."

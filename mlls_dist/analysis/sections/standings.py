@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from mlls_dist.analysis.design import factors_by_field
 from mlls_dist.analysis.evidence import GAP, MATCH, Evidence
 from mlls_dist.analysis.pages import drawing
 from mlls_dist.analysis.pages.blocks import Block, Chart, Column, Table, brief, hundredths, tenths, thousandths, whole
-from mlls_dist.analysis.statistics import row_means
 
 MOST_COLUMNS = 50
 MOST_DOTS = 2_000  # more are drawn as a picture
@@ -41,9 +41,9 @@ def _summary(evidence: Evidence) -> Table:
     columns = [
         Column("rank", np.where(evidence.is_complete, _ranks(evidence), np.nan), whole),
         Column("configuration", evidence.labels),
-        Column("mean cost", row_means(cost), hundredths),
+        Column("mean cost", evidence.means(cost), hundredths),
         Column(GAP, evidence.mean_gap, thousandths),
-        Column("best found, %", 100 * row_means(hits / ended), tenths),
+        Column("best found, %", 100 * evidence.means(hits / ended), tenths),
         Column("gap when missed, %", missed, thousandths),
     ]
     caption = (
@@ -52,14 +52,14 @@ def _summary(evidence: Evidence) -> Table:
     )
     if (repetitions := evidence.planned.max()) > 1:
         columns += [
-            Column("best run: cost", row_means(evidence.by_cell("cost", "min")), hundredths),
-            Column(f"best run: {GAP}", row_means(evidence.by_cell("gap", "min")), thousandths),
-            Column("best run: found, %", 100 * row_means(np.minimum(hits, 1) * ended / ended), tenths),
+            Column("best run: cost", evidence.means(evidence.by_cell("cost", "min")), hundredths),
+            Column(f"best run: {GAP}", evidence.means(evidence.by_cell("gap", "min")), thousandths),
+            Column("best run: found, %", 100 * evidence.means(np.minimum(hits, 1) * ended / ended), tenths),
         ]
         caption += f" The best run is the cheapest of an instance's {repetitions:,} repetitions."
     bound = evidence.instances["bound"].to_numpy()
     if (bound[evidence.solved.any(axis=0)] > 0).all():
-        columns.append(Column("gap to bound, %", row_means(100 * (cost / bound - 1)), thousandths))
+        columns.append(Column("gap to bound, %", evidence.means(100 * (cost / bound - 1)), thousandths))
     columns.append(Column("seconds", evidence.mean_seconds, brief))
     if not evidence.is_complete.all():
         columns.append(Column("instances", evidence.coverage, whole))
@@ -132,6 +132,10 @@ def instances(evidence: Evidence) -> Iterator[Block]:
     names, leader, cost = Column("instance", facts["name"]), evidence.order[0], evidence.by_cell("cost")
     columns = [
         names,
+        *(
+            Column(f"factor on {field}", factors, "{:.12g}".format)
+            for field, factors in factors_by_field(evidence.scalings, facts["id"].tolist()).items()
+        ),
         Column("items", facts["items"], whole),
         Column("periods", facts["periods"], whole),
         Column("lower bound", facts["bound"], hundredths),
