@@ -6,7 +6,6 @@ Sampled settings seldom share one, so they are left to `importance`, unless the 
 
 import itertools
 import json
-import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -127,7 +126,7 @@ def families_of(evidence: Evidence) -> list[Family]:
     """Those in which something varies."""
     spaces = {sample.space.id: sample.space for sample in evidence.samples.values()}
     sizes = Counter(sample.space.id for sample in evidence.samples.values())
-    partial = {key for key, space in spaces.items() if sizes[key] < math.prod(one.size for one in space.dimensions)}
+    partial = {key for key, space in spaces.items() if sizes[key] < space.size}
     by_algorithm, by_space = defaultdict(list), defaultdict(list)
     for c in np.sort(evidence.scored).tolist():
         if c not in evidence.samples or (space := evidence.samples[c].space).id not in partial:

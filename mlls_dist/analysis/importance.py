@@ -35,6 +35,7 @@ class SampledSpace:
         space = next(iter(samples.values())).space
         every = np.array(list(samples))
         members, self.instances = _well_covered(evidence, every)
+        self.is_whole = len(every) >= space.size
         self.failed = int(evidence.unsolved[np.setdiff1d(every, members)].any(axis=1).sum())
         self.points = [samples[c].point for c in members]
         self.dimensions = [one for one in space.dimensions if one.size > 1]
@@ -79,7 +80,8 @@ def sampled_spaces(evidence: Evidence) -> list[SampledSpace]:
     uses = Counter(names)
     numbered = [f"{name} #{names[: at + 1].count(name)}" if uses[name] > 1 else name for at, name in enumerate(names)]
     spaces = (SampledSpace(evidence, name, samples) for name, samples in zip(numbered, kept, strict=True))
-    return [space for space in spaces if space.dimensions]
+    # A small space that was sampled whole is a grid, which needs no surrogate.
+    return [one for one in spaces if one.dimensions and not (one.is_whole and one.samples < one.needed)]
 
 
 def _well_covered(evidence: Evidence, members: Ints) -> tuple[Ints, Ints]:

@@ -28,7 +28,7 @@ class Range:
 
     @property
     def size(self) -> float:
-        return self.high - self.low + 1 if self.is_whole else math.inf
+        return float(self.high - self.low + 1) if self.is_whole else math.inf
 
     @property
     def values(self) -> Sequence[Any]:
@@ -73,7 +73,7 @@ class Choices:
 
     @property
     def size(self) -> float:
-        return len(self.values)
+        return float(len(self.values))
 
     @cached_property
     def is_ordered(self) -> bool:

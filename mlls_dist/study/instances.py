@@ -47,6 +47,9 @@ def sources_of(entry: dict[str, Any], base: Path) -> list[Source]:
     scale = _scale(entry["scale"]) if "scale" in entry else {}
     if "path" in entry:
         with located(entry["path"]):
+            known = ["path", "scale", *Reading.model_fields]
+            if unknown := [str(key) for key in entry if key not in known]:
+                raise InputError(f"unknown key {unknown[0]!r}; {suggestion(unknown[0], known)}")
             reading = Reading.parse({key: value for key, value in entry.items() if key not in ("path", "scale")})
         return [Source((path, reading), scale) for path in find_instance_files(entry["path"], base)]
     if "instance" in entry:

@@ -114,7 +114,7 @@ def _sampled(block: AlgorithmBlock) -> tuple[Dimension, ...]:
         model, name = (sections[section], name) if dot and section in sections else (params, key)
         if key == "islands.mix":
             raise InputError("islands.mix cannot be sampled; list its values under grid")
-        if name not in model.model_fields and model.model_config.get("extra") != "allow":
+        if key == VARY or (name not in model.model_fields and model.model_config.get("extra") != "allow"):
             known = [*params.model_fields, *(f"{s}.{k}" for s, inner in sections.items() for k in inner.model_fields)]
             raise InputError(f"space: unknown key {key!r}; {suggestion(key, known)}")
         with located(f"space, {printable(key)}"):

@@ -31,6 +31,10 @@ class Space:
     def dimensions(self) -> tuple[Dimension, ...]:
         return (*self.sampled, *self.listed)
 
+    @property
+    def size(self) -> float:
+        return math.prod(one.size for one in self.dimensions)
+
     def units_of(self, points: Sequence[Point]) -> Floats:
         """Points x dimensions."""
         return np.array([[one.unit_of(point[one.key]) for one in self.dimensions] for point in points])

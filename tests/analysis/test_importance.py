@@ -108,6 +108,7 @@ def test_a_space_that_is_sampled_whole_is_a_grid(tmp_path):
     whole = {"name": Bowl, "space": {"n": [1, 2, 3], "kind": ["good", "poor"]}}
     study = report(scripted(tmp_path, spec(whole), lambda params, _: 99 + params["n"]))
     assert study.tables["sensitivity"].query("setting == 'n'")["gap, %"].tolist() == approx([0, 1, 2])
+    assert "importances" not in study.answer
 
 
 def test_the_surrogates_gradient_is_that_of_its_loss(monkeypatch):

@@ -153,7 +153,7 @@ def fit_range(axes: Axes, low: float, high: float, is_log: bool, is_whole: bool)
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=is_whole))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _tick(x) if 1e-3 <= abs(x) < 1e9 else f"{x:zg}"))
-    axes.update_datalim([(low, 0), (high, 0)], updatey=False)
+    axes.update_datalim(np.array([(low, 0), (high, 0)], float), updatey=False)
 
 
 def _tick(value: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlls_dist.analysis.anova import Anova, levels_of
+from mlls_dist.analysis.anova import Anova, Levels, levels_of
 from mlls_dist.analysis.evidence import GAP, Evidence, spread
 from mlls_dist.analysis.importance import LEAST_FIT, Fit, SampledSpace
 from mlls_dist.analysis.pages import drawing
@@ -25,7 +25,7 @@ from mlls_dist.analysis.pages.blocks import (
     whole,
 )
 from mlls_dist.errors import counted, printable
-from mlls_dist.problem.instance import Floats
+from mlls_dist.problem.instance import Floats, Ints
 from mlls_dist.study.dimensions import Dimension, Range
 from mlls_dist.study.labels import text_of
 from mlls_dist.study.space import VARY
@@ -36,6 +36,7 @@ MOST_BARS = 30
 MOST_PAIRS = 10  # in the table, for each space
 MOST_MAPS = 2
 LEAST_MAPPED = 0.02  # of the variance
+MOST_MAPPED = 12  # values of a setting
 MOST_TICKS = 8
 MOST_DOTS = 200  # more are drawn as a picture
 
@@ -248,17 +249,25 @@ def _mark_axis(axes: Axes, dimension: Dimension) -> None:
 def _draw_pairs(space: SampledSpace, anova: Anova, pairs: Sequence[tuple[int, int]]) -> Figure:
     figure, panels = drawing.panels(len(pairs), 3.0)
     for axes, pair in zip(panels, pairs, strict=True):
-        # A few levels of each, since a map has a name for every one.
-        down, across = (spread(np.arange(len(anova.levels[place].values)), 12) for place in pair)
+        down, across = (_mapped(anova.levels[place]) for place in pair)
         rows, columns = (
             [drawing.plain(_short(space.dimensions[place], anova.levels[place].values[at]), 14, 1) for at in shown]
             for place, shown in zip(pair, (down, across), strict=True)
         )
         table = anova.marginal(*pair)[np.ix_(down, across)]
-        drawing.colour_bar(figure, axes, drawing.heat_map(axes, table, rows, columns, brief, 80 // len(pairs)))
+        low, high = table.min(), table.max()
+        scale = (0 if 0 < 25 * low < high else low, high)  # linear, as the shares of variance are
+        drawing.colour_bar(figure, axes, drawing.heat_map(axes, table, rows, columns, brief, 80 // len(pairs), scale))
         one, other = (drawing.plain(key, 30, 1) for key in _keys(space, pair))
         axes.set(ylabel=one, xlabel=other, title=f"{anova.pairs[pair]:.1%} of the variance")
     return figure
+
+
+def _mapped(levels: Levels) -> Ints:
+    """A few, evenly spread, since a map names each."""
+    if len(levels.values) <= MOST_MAPPED:
+        return np.arange(len(levels.values))
+    return np.unique(np.searchsorted(levels.chances.cumsum(), (np.arange(MOST_MAPPED) + 0.5) / MOST_MAPPED))
 
 
 def _short(dimension: Dimension, value: Any) -> str:
@@ -266,4 +275,4 @@ def _short(dimension: Dimension, value: Any) -> str:
     if not isinstance(dimension, Range) or dimension.is_whole:
         return _text(dimension, value)
     step = value * np.log(dimension.high / dimension.low) if dimension.is_log else dimension.high - dimension.low
-    return text_of(round(value, int(np.ceil(1.5 - np.log10(step)))))
+    return f"{round(value, int(np.ceil(1.5 - np.log10(step)))):z.9g}"
