@@ -10,7 +10,7 @@ from mlls_dist.analysis.evidence import Evidence
 from mlls_dist.analysis.statistics import DECIMALS, row_means
 from mlls_dist.problem.instance import Floats, Ints
 from mlls_dist.study.space import Sample
-from mlls_dist.study.surrogate import Surrogate
+from mlls_dist.study.surrogate import Surrogate, one_thread
 
 FOLDS = 4
 LEAST_FIT = 0.5
@@ -50,7 +50,8 @@ class SampledSpace:
         cells = np.ix_(members, self.instances)
         self._noise = 1 / np.maximum(evidence.solved[cells].sum(axis=1), 1)
         gap, log_seconds = evidence.gap[cells], np.log(np.maximum(evidence.seconds[cells], SHORTEST))
-        self.cost, self.time = (self._fit(evidence.means(_filled(one), self.instances)) for one in (gap, log_seconds))
+        with one_thread():
+            self.cost, self.time = (self._fit(evidence.means(_filled(t), self.instances)) for t in (gap, log_seconds))
 
     def _fit(self, observed: Floats) -> Fit:
         if self.samples < self.needed or not np.ptp(observed.round(DECIMALS)):

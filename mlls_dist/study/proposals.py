@@ -6,7 +6,7 @@ import numpy as np
 
 from mlls_dist.problem.instance import Floats
 from mlls_dist.study.space import Point, Space
-from mlls_dist.study.surrogate import Surrogate
+from mlls_dist.study.surrogate import Surrogate, one_thread
 
 NEAR_POINTS = 400  # to choose from, around the best so far
 FAR_POINTS = 100  # and from all over the space
@@ -21,14 +21,15 @@ def propose(
 ) -> Iterator[Iterator[Point]]:
     """`count` rankings of candidates, the most promising first. Each loss is a mean over that many `runs`."""
     units, is_ordered = space.units_of(points), [one.is_ordered for one in space.dimensions]
-    model = Surrogate(units, is_ordered, _evened(losses), 1 / runs)
-    parents = units[np.argsort(model.predict(units), kind="stable")[:PARENTS]]
-    drawn = np.vstack([_near(parents, is_ordered, random), random.random_sample((FAR_POINTS, units.shape[1]))])
-    candidates = list({repr(point): point for point in map(space.point_at, drawn)}.values())
-    mean = model.predict(space.units_of(candidates))
-    for imagined in model.imagine(space.units_of(candidates), count, random):
-        imagined = mean + BOLDNESS * (imagined - mean)
-        yield (candidates[place] for place in np.argsort(imagined, kind="stable"))
+    with one_thread():
+        model = Surrogate(units, is_ordered, _evened(losses), 1 / runs)
+        parents = units[np.argsort(model.predict(units), kind="stable")[:PARENTS]]
+        drawn = np.vstack([_near(parents, is_ordered, random), random.random_sample((FAR_POINTS, units.shape[1]))])
+        candidates = list({repr(point): point for point in map(space.point_at, drawn)}.values())
+        places = space.units_of(candidates)
+        mean, imagined = model.predict(places), model.imagine(places, count, random)
+    for order in np.argsort(mean + BOLDNESS * (imagined - mean), kind="stable"):
+        yield (candidates[place] for place in order)
 
 
 def _evened(losses: Floats) -> Floats:

@@ -10,9 +10,11 @@ any of its dimensions one at a time.
 """
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 import numpy as np
 from scipy import linalg, optimize, special
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from mlls_dist.problem.instance import Flags, Floats, Ints
 
@@ -21,6 +23,12 @@ MOST_TUNING_POINTS = 192  # for the kernel's parameters, whose search solves the
 MOST_ITERATIONS = 40
 # Mean, deviation and limits of a normal prior on: logit weight, log length, log scale and log noise.
 _PRIORS = np.array([(-1, 2.5, -9, 6), (-0.5, 1, -3.5, 2.5), (1, 2, -4, 6), (-3, 3, -9, 3)], float)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """For work with surrogates. On matrices this small, BLAS's threads mostly wait for each other."""
+    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limit
 
 
 class Surrogate:

@@ -38,7 +38,7 @@ def test_a_real_sweep_gives_the_indices_of_the_ishigami_function(tmp_path):
     assert study.tables["interactions"].iloc[0, 1:4].tolist() == ["x1", "x3", approx(24.37, abs=1.5)]
     curve = study.tables["marginals"].query("setting == 'x2'")
     assert np.corrcoef(curve["gap, %"], np.sin(curve["value"].astype(float)) ** 2)[0, 1] > 0.999
-    assert "x1 matters most" in study.answer and "sensitivity" not in study.tables
+    assert "x1 matters most" in study.answer and "rough" not in study.answer and "sensitivity" not in study.tables
 
 
 def test_choices_log_scales_and_a_grid_have_their_exact_shares(tmp_path):

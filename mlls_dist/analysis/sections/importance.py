@@ -30,6 +30,7 @@ from mlls_dist.study.dimensions import Dimension, Range
 from mlls_dist.study.labels import text_of
 from mlls_dist.study.space import VARY
 
+GOOD_FIT = 0.9  # below it, what the surrogate misses may be a whole interaction
 MOST_DRAWN = 6  # spaces
 MOST_PANELS = 12
 MOST_BARS = 30
@@ -54,7 +55,8 @@ def findings(spaces: Sequence[SampledSpace]) -> Iterator[str]:
             )
             if share >= LEAST_MAPPED:
                 text += f" The strongest of all interactions is {' with '.join(_keys(space, pair))}, at {share:.0%}."
-            yield printable(f"{text} The surrogate's R² out of sample is {space.cost.explained:.2f}.")
+            rough = ", so these shares are rough" * (space.cost.explained < GOOD_FIT)
+            yield printable(f"{text} The surrogate's R² out of sample is {space.cost.explained:.2f}{rough}.")
 
 
 def blocks(evidence: Evidence, spaces: Sequence[SampledSpace]) -> Iterator[Block]:
