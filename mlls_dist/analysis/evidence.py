@@ -16,7 +16,7 @@ from mlls_dist.analysis.results import distinct_names, read_runs
 from mlls_dist.analysis.statistics import DECIMALS, row_means
 from mlls_dist.problem.instance import Floats, Ints
 from mlls_dist.study.copies import origins_of, pooled
-from mlls_dist.study.store import Store, read_part
+from mlls_dist.study.store import Store, read_part, specs_in
 
 MATCH = 1e-5  # a gap, in percent, up to which a cost counts as the reference
 MOST_FEATURED = 7
@@ -48,7 +48,7 @@ class Evidence:
         self.samples = {place: samples[key] for place, key in enumerate(labels) if key in samples}
         self.scalings = scalings_in(stores)
         self.origins: Ints = pd.factorize(pd.Index(list(origins_of(names, self.scalings).values())))[0]
-        self.is_raced = any("race" in store.manifest for store in stores)
+        self.is_raced = any("race" in spec for spec in _specs(stores))
 
         stored = read_runs(stores, _COLUMNS)
         runs: pd.DataFrame = stored.filter(stored["in_spec"]).to_pandas()
@@ -187,7 +187,7 @@ class Evidence:
     def _planned(self) -> Ints:
         """A race plans no run beyond those that it has made."""
         by_seed: dict[int, Ints] = {}
-        for manifest in (store.manifest for store in self.stores if "race" not in store.manifest):
+        for manifest in (spec for spec in _specs(self.stores) if "race" not in spec):
             planned = by_seed.setdefault(manifest["seed"], np.zeros_like(self.solved))
             cells = np.ix_(
                 self._configuration_ids.isin([one["id"] for one in manifest["configurations"]]),
@@ -197,15 +197,19 @@ class Evidence:
         return sum(by_seed.values(), np.zeros_like(self.solved))
 
 
+def _specs(stores: Sequence[Store]) -> list[dict[str, Any]]:
+    return [spec for store in stores for spec in specs_in(store.manifest)]
+
+
 def _given_to_all(stores: Sequence[Store]) -> set[str]:
     """The instances that, in one store or another, the specs pair with every configuration."""
-    homes = defaultdict(list)
-    for place, store in enumerate(stores):
-        for configuration in store.manifest["configurations"]:
+    specs, homes = _specs(stores), defaultdict(list)
+    for place, spec in enumerate(specs):
+        for configuration in spec["configurations"]:
             homes[configuration["id"]].append(place)
     return set.intersection(
         *(
-            {instance["id"] for place in places for instance in stores[place].manifest["instances"]}
+            {instance["id"] for place in places for instance in specs[place]["instances"]}
             for places in set(map(tuple, homes.values()))
         )
     )

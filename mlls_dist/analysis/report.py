@@ -24,6 +24,7 @@ from mlls_dist.analysis.sections import (
     islands,
     operators,
     provenance,
+    records,
     scale,
     sensitivity,
     significance,
@@ -73,6 +74,7 @@ class Report:
             "Progress": anytime.blocks(evidence),
             "Islands": islands.blocks(evidence),
             "Operators": operators.blocks(evidence),
+            "Recorded numbers": records.blocks(evidence),
             "Instances": standings.instances(evidence),
             "Provenance": provenance.blocks(evidence),
         }

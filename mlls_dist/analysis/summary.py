@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 
 from mlls_dist.analysis.reference import best_known
-from mlls_dist.study.store import SPEC_COLUMNS, Store, in_spec
+from mlls_dist.study.store import SPEC_COLUMNS, Store, in_spec, planned_runs
 
 
 class Line(NamedTuple):
@@ -63,9 +63,14 @@ def summarize(store: Store) -> Summary:
 
     known = {one["id"]: cost for one in store.manifest["instances"] if (cost := best_known(one["id"]))}
     all_known = len(known) == len(store.manifest["instances"])
-    planned = len(store.manifest["instances"]) * store.manifest["repetitions"]
+    planned = planned_runs(store.manifest)
     lines = [
-        _line(configuration["label"], tallies[configuration["id"]], planned, known if all_known else best)
+        _line(
+            configuration["label"],
+            tallies[configuration["id"]],
+            planned[configuration["id"]],
+            known if all_known else best,
+        )
         for configuration in store.manifest["configurations"]
     ]
     return Summary(lines, all_known, errors, outside_spec, dropped_bounds)

@@ -45,7 +45,7 @@ def replay(folder: Path, run_id: str, stored_source: bool = False, tell: Callabl
         revisions = dict(zip(names, row["revision"].split(), strict=False))
         stored = {name: revision for name, revision in revisions.items() if has_source(folder, revision)}
         is_within = Path.cwd().resolve().is_relative_to(folder.resolve())
-        registry.look_for_modules_in(*([] if is_within and not stored_source else [Path()]))
+        registry.look_for_modules(here=stored_source or not is_within)
         if "external" in names:
             raise InputError(_NO_PROGRAMS)
         if stored_source:

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Unpack
 
 from mlls_dist.analysis.reference import best_known
@@ -23,6 +22,7 @@ from mlls_dist.runs.controller import RunController
 from mlls_dist.runs.interruption import deferred_interrupts
 from mlls_dist.runs.local import run_here
 from mlls_dist.runs.result import RunResult
+from mlls_dist.study.python_spec import plain_values
 
 
 class Interrupted(KeyboardInterrupt):
@@ -54,15 +54,15 @@ def solve(
     """
     options = Options.parse({"seed": seed, "workers": workers, "address": address})
     budget = Budget.parse({"max_work": max_work, "time_limit": time_limit, "target_cost": target_cost})
+    registry.look_for_modules()
     with located("islands"):
-        layout = Islands.parse(dict(islands) if isinstance(islands, Mapping) else {"count": islands})
+        layout = Islands.parse(plain_values(islands) if isinstance(islands, Mapping) else {"count": islands})
     if unknown := reading.keys() - Reading.model_fields.keys():
         raise TypeError(f"solve() got an unexpected keyword argument {min(unknown)!r}")
     if not isinstance(instance, Instance):
         instance = read_instance(instance, **reading)
     elif any(reading.values()):
         raise InputError("this instance has been read already; give the reading options to read_instance")
-    registry.look_for_modules_in(Path())
     algorithm = registry.name_of(algorithm)
     configuration = Configuration.resolve(algorithm, params or {}, budget, layout)
     configuration.check_supports(instance)

@@ -1,7 +1,6 @@
 import inspect
 import json
 import textwrap
-from pathlib import Path
 
 import click
 
@@ -17,7 +16,7 @@ def command(names: tuple[str, ...]) -> None:
     from mlls_dist.methods.base import features_of
     from mlls_dist.problem.instance import FEATURES
 
-    registry.look_for_modules_in(Path())
+    registry.look_for_modules()
     for name in names or registry.registered():
         try:
             search = registry.load(registry.target_of(name))

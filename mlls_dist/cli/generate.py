@@ -2,25 +2,36 @@ from pathlib import Path
 
 import click
 
-from mlls_dist.cli.shared import write_file
+from mlls_dist.cli.shared import whole_number, write_file
 
 
 @click.command("generate")
-@click.option("--items", type=int, help="Number of items.  [default: 40]")
-@click.option("--periods", type=int, help="Number of periods.  [default: 12]")
-@click.option("--levels", type=int, help="Levels of the bill of materials.  [default: 8, if the items allow]")
-@click.option("--end-items", type=int, help="Items with demand.  [default: 1]")
+@click.option("--items", type=whole_number, metavar="N", help="Number of items.  [default: 40]")
+@click.option("--periods", type=whole_number, metavar="N", help="Number of periods.  [default: 12]")
+@click.option(
+    "--levels",
+    type=whole_number,
+    metavar="N",
+    help="Levels of the bill of materials.  [default: 8, if the items allow]",
+)
+@click.option("--end-items", type=whole_number, metavar="N", help="Items with demand.  [default: 1]")
 @click.option("--complexity", type=float, help="Kimms' index: 0 is a tree, 1 has every possible arc.  [default: 0]")
 @click.option("--tbo-end", type=float, help="Time between orders at the top.  [default: 2]")
 @click.option("--tbo-raw", type=float, help="Time between orders of bought items.  [default: 6]")
 @click.option("--demand-mean", type=float, help="Mean of the normal demand, which is cut off at 0.  [default: 50]")
 @click.option("--demand-deviation", type=float, help="Its standard deviation.  [default: 25]")
-@click.option("--max-lead-time", type=int, help="Lead times are drawn from 0 to this.  [default: 0]")
+@click.option(
+    "--max-lead-time", type=whole_number, metavar="N", help="Lead times are drawn from 0 to this.  [default: 0]"
+)
 @click.option("--utilisation", type=float, help="Mean load as a share of capacity, up to 1.  [default: no capacity]")
-@click.option("--resources", type=int, help="Resources; each item uses one of them.  [default: 1]")
+@click.option(
+    "--resources", type=whole_number, metavar="N", help="Resources; each item uses one of them.  [default: 1]"
+)
 @click.option("--setup-time", type=float, help="A setup's time, in mean periods of the item's work.  [default: 0]")
 @click.option("--overtime-cost", type=float, help="Cost of a unit of load over capacity.  [default: not allowed]")
-@click.option("--seed", type=int, help="The same options and seed give the same instance.  [default: 1]")
+@click.option(
+    "--seed", type=whole_number, metavar="N", help="The same options and seed give the same instance.  [default: 1]"
+)
 @click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save here.  [default: print]")
 def command(out: Path | None, **settings: float | None) -> None:
     """Make a random instance, as JSON.

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +15,20 @@ from mlls_dist.formats.files import write_files
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-workers_option = click.option("--workers", type=int, metavar="N", help="Worker processes.  [default: one a CPU]")
+
+def whole_number(text: str | int) -> int:
+    """The type of an option that takes 1e6 for 1000000."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise ValueError(f"{text!r:.40} is not a valid integer.")
+
+
+workers_option = click.option(
+    "--workers", type=whole_number, metavar="N", help="Worker processes.  [default: one a CPU]"
+)
 address_option = click.option(
     "--address", metavar="HOST:PORT", help="Join this Ray cluster ('auto' on one of its nodes) instead of starting Ray."
 )

@@ -3,7 +3,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from mlls_dist.cli.shared import (
     reading_options,
     table,
     take_reading,
+    whole_number,
     workers_option,
 )
 from mlls_dist.errors import InputError, counted, listed
@@ -38,16 +39,6 @@ STOPS = {
     "target_cost": "at the target cost",
     "interrupted": "on request",
 }
-
-
-def whole_number(text: str | int) -> int:
-    """The type of an option that takes 1e6 for 1000000."""
-    with suppress(ValueError):
-        return int(text)
-    with suppress(ValueError):
-        if float(text).is_integer():
-            return int(float(text))
-    raise ValueError(f"{text!r:.40} is not a valid integer.")
 
 
 @click.command("solve")

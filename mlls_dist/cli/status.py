@@ -16,7 +16,7 @@ MOST_ERRORS = 5
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def command(folder: Path) -> None:
     """Show how far a sweep is, and its results so far."""
-    from mlls_dist.study.store import Store
+    from mlls_dist.study.store import Store, specs_in
 
     store = Store(folder)
     show_summary(store)
@@ -25,6 +25,8 @@ def command(folder: Path) -> None:
         winner = labels.get(str(race.get("winner")))
         outcome = f"Its winner is {printable(winner)}." if winner else "It has no winner yet."
         click.echo(f"This is a race, which leaves runs out on purpose, so the means do not compare. {outcome}")
+    elif any("race" in spec for spec in specs_in(store.manifest)):
+        click.echo("A race was merged into this, which leaves runs out on purpose, so the means do not compare.")
     if store.is_being_written:
         click.echo("A sweep is running here.")
 

@@ -74,12 +74,12 @@ def registered() -> Mapping[str, str]:
     return BUILT_IN | {name: target for name, target in plugged_in.items() if name not in BUILT_IN}
 
 
-def look_for_modules_in(*folders: Path) -> None:
-    """Call before naming algorithms: with the spec's folder, if there is one, and then the current folder.
+def look_for_modules(spec_folder: Path | None = None, *, here: bool = True) -> None:
+    """Call before naming algorithms. They are looked for in the spec's folder, and in the current one if `here`.
 
     Users' modules are imported anew if they were edited, or if their names now lead elsewhere.
     """
-    places.look_in(list(folders[:-1]), list(folders[-1:]))
+    places.look_in([spec_folder] if spec_folder else [], [Path()] if here else [])
     importing.refresh()
     code_of.cache_clear()
 

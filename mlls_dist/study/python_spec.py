@@ -16,30 +16,30 @@ OBJECT_MARK = "<Instance "  # how the text shows an instance that came from no f
 def parse_spec(source: Mapping[str, Any]) -> tuple[Spec, str]:
     """The spec and its text, which is JSON."""
     try:
-        data = _plain(source)
+        data = plain_values(source)
     except RecursionError:
         raise InputError("a list or mapping in it holds itself") from None
     return Spec.parse(data), json.dumps(data, indent=1, default=_text)
 
 
-def _plain(value: Any) -> Any:
+def plain_values(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {
-            _key(key): registry.name_of(inner) if key == "name" and isinstance(inner, type) else _plain(inner)
+            _key(key): registry.name_of(inner) if key == "name" and isinstance(inner, type) else plain_values(inner)
             for key, inner in value.items()
         }
     if isinstance(value, range) and value[MAX_RANGE:]:
         raise InputError(f"{value} has over {MAX_RANGE:,} values; in a space, give its low and high instead")
     if isinstance(value, list | tuple | range):
-        return [_plain(inner) for inner in value]
+        return [plain_values(inner) for inner in value]
     if hasattr(value, "tolist") and not isinstance(value, type):  # NumPy's and pandas' arrays and scalars
         plain = value.tolist()
-        return float(plain) if type(plain) is type(value) else _plain(plain)  # a long double gives itself
+        return float(plain) if type(plain) is type(value) else plain_values(plain)  # a long double gives itself
     return value
 
 
 def _key(key: Any) -> Any:
-    plain = _plain(key)
+    plain = plain_values(key)
     if not isinstance(plain, str | int | float | None):
         raise InputError(f"the key {key!r:.40} must be text")
     return plain

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mlls_dist.errors import InputError, located
-from mlls_dist.methods.registry import look_for_modules_in
+from mlls_dist.methods.registry import look_for_modules
 from mlls_dist.problem.instance import Instance
 from mlls_dist.runs.configuration import Run, new_run
 from mlls_dist.study.copies import Scaling
@@ -52,11 +52,11 @@ class Study:
 def load_study(source: SpecSource) -> Study:
     """From a spec file, or from the same keys in a mapping, whose paths count from the current folder."""
     with located("spec" if isinstance(source, Mapping) else os.fspath(source)):
+        look_for_modules(None if isinstance(source, Mapping) else Path(source).parent)
         if isinstance(source, Mapping):
             base, (spec, text) = Path(), parse_spec(source)
         else:
             base, (spec, text) = Path(source).parent, read_spec(Path(source))
-        look_for_modules_in(base, Path())
         runs_each = configuration_count(spec) * spec.repetitions
         sources: list[Source] = []
         runs = 0

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mlls_dist import load_results, sweep
+from mlls_dist import load_results, report, sweep
 from mlls_dist.runs.notes import LOG_BYTES
 from tests.helpers.commands import ROOT, invoke
 
@@ -49,6 +49,9 @@ def test_each_run_has_its_own_log_and_records_and_leaks_and_crashes_are_dealt_wi
 
     processes = records.query("name == 'process'").value
     assert len(processes) == 4 and processes.nunique() == 2
+
+    table = report(out).tables["records"].set_index(["name", "configuration"])
+    assert table.loc[("steps", "long"), "mean"] == 30 and table.loc[("is_odd", "short"), "most"] == 0
 
     shown = invoke("logs", out, runs.run_id["short"][:8]).stdout
     assert "short on weed-6x10" in shown and "closing short" in shown and "\x1b" not in shown and "long" not in shown

@@ -8,19 +8,24 @@ from mlls_dist.analysis.evidence import Evidence
 from mlls_dist.analysis.pages.blocks import Block, Column, Listing, Table
 from mlls_dist.errors import printable
 from mlls_dist.study.python_spec import OBJECT_MARK
+from mlls_dist.study.store import specs_in
 
 
 def blocks(evidence: Evidence) -> Iterator[Block]:
     facts = []
     for store in evidence.stores:
         name = store.folder.resolve().name
-        file, command = _command(store.manifest, f"results/{printable(name)}")
-        yield f"To repeat {name}, save this spec as {file} where its paths lead to the instances:"
-        yield Listing(store.manifest["spec"].strip())
-        if store.manifest["spec"].startswith("{") and f'"{OBJECT_MARK}' in store.manifest["spec"]:
-            yield "An instance in angle brackets was given as a Python object. Put it, or a file of it, in its place."
-        yield "Then run:"
-        yield Listing(command)
+        specs = specs_in(store.manifest)
+        for number, spec in enumerate(specs, 1):
+            part = name if len(specs) == 1 else f"{name}-{number}"
+            file, command = _command(spec, f"results/{printable(part)}")
+            merged = f", which was merged into {name}" * (len(specs) > 1)
+            yield f"To repeat {part}{merged}, save this spec as {file} where its paths lead to the instances:"
+            yield Listing(spec["spec"].strip())
+            if spec["spec"].startswith("{") and f'"{OBJECT_MARK}' in spec["spec"]:
+                yield "An instance in angle brackets was a Python object. Put it, or a file of it, in its place."
+            yield "Then run:"
+            yield Listing(command)
         for environment in store.manifest["environments"]:
             versions = ", ".join(f"{package} {version}" for package, version in environment["versions"].items())
             hardware = ", ".join(f"{key} {value}" for key, value in environment["hardware"].items())

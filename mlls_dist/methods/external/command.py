@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,6 +48,8 @@ def check_placeholders(words: Sequence[str], values: Mapping[str, Any]) -> None:
     used = {match[2] for word in words for match in _PLACEHOLDER.finditer(word) if match[2]}
     if taken := values.keys() & {*PER_RUN, *FROM_BUDGET}:
         raise ValueError(f"{{{min(taken)}}} is filled in for each run, so no parameter can have that name")
+    if "algorithm" in values:
+        raise ValueError("`algorithm` names the method in the results; give the parameter another name")
     if unknown := used - {*values, *PER_RUN, *FROM_BUDGET}:
         advice = suggestion(min(unknown), {*values, *PER_RUN, *FROM_BUDGET})
         raise ValueError(f"the command has {{{min(unknown)}}}, but there is no such parameter; {advice}")
@@ -89,7 +92,7 @@ def find_program(
         digests = tuple((key, digest_of(path)) for key, path in paths.items() if path)
         own = [Path(os.path.normpath(path)) for key, path in paths.items() if path and os.sep in key]
         own = [path for path in own if not path.is_symlink() or path.resolve().is_relative_to(folder)]
-        kept = {path: path.read_bytes() for path in own} if _size(own) <= MAX_BUNDLE_BYTES else {}
+        kept = _contents(tuple(own), digests)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})") from None
     mark = hashlib.sha256(" ".join([revision, *(digest for _, digest in digests)]).encode()).hexdigest()[:10]
@@ -139,8 +142,11 @@ def _files_named(arguments: Sequence[str], folder: Path) -> Iterator[Path]:
             yield from [path] if path.is_file() else ()
 
 
-def _size(files: Sequence[Path]) -> int:
-    return sum(file.stat().st_size for file in files)
+@lru_cache(maxsize=16)
+def _contents(files: tuple[Path, ...], _digests: object) -> dict[Path, bytes]:
+    """Read once for all configurations of a program, and not at all if they are too large to keep."""
+    fits = sum(file.stat().st_size for file in files) <= MAX_BUNDLE_BYTES
+    return {file: file.read_bytes() for file in files} if fits else {}
 
 
 def _text(value: object) -> str:

@@ -215,14 +215,14 @@ class Mine(Search):
         self.finished = self.count.steps >= twice(WEIGHTS.sum()) + len(TAGS) + helper.N
 
 def revision():
-    registry.look_for_modules_in()
+    registry.look_for_modules()
     return registry.revision_of(registry.name_of(Mine))
 
 seen = [revision()]
 solve("example:weed-6x10", Mine)
 seen.append(revision())
 if sys.argv[1] == "sweep":
-    block = {"name": "__main__:Mine", "params": {"pause": 0.2}, "islands": {"count": 2}}
+    block = {"name": Mine, "params": {"pause": 0.2}, "islands": {"count": 2}}
     spec = {"instances": ["example:weed-6x10"], "algorithm": [block]}
     seen.append(sweep(spec, "out", workers=2, checkpoint_every=0.01).work.tolist())
     TAGS = threading.Lock()
