@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mlls_dist.cli.shared import address_option, printable, table, workers_option
-from mlls_dist.cli.solve import whole_number
+from mlls_dist.cli.shared import address_option, printable, table, whole_number, workers_option
 from mlls_dist.cli.sweep import checkpoint_option, out_option, results_folder
 from mlls_dist.errors import counted
 

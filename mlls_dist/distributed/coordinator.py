@@ -69,6 +69,8 @@ class Coordinator:
         """More runs for the same workers."""
         self.unfinished += count
         self._queue.extend(runs, count)
+        for worker in [one for one in self._workers.idle if self._workers.states[one].has_grown]:
+            self._employ(worker)  # which replaces it, now that there is a use for another
 
     def poll(self) -> None:
         """Do whatever is due, waiting briefly for a reply. Call it until nothing is unfinished."""

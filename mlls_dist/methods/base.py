@@ -1,6 +1,7 @@
 """What every algorithm is: validated parameters, and a search that advances in slices."""
 
 import math
+import time
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -77,9 +78,14 @@ class Search(Generic[P]):
     proved_infeasible = False
 
     # Named so that they take no name from a subclass.
+    _mlls_defined_at: ClassVar[int] = 0
     _mlls_surroundings = Surroundings()
     _mlls_recorder: Recorder | None = None
     _mlls_nearest: tuple[float, Floats | None] = (math.inf, None)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._mlls_defined_at = time.time_ns()  # tells whether its files have been edited since
 
     def __init__(self, instance: Instance, params: P, seed: int) -> None:
         self.instance = instance

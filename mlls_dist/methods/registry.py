@@ -171,8 +171,16 @@ def code_of(target: str) -> Code | None:
     if target in _received:
         return _received[target]
     if target not in _given:
-        importing.make_way_for(target.partition(":")[0])
-    return read_code(target, load(target))
+        module = target.partition(":")[0]
+        importing.make_way_for(module)
+        if module != "__main__" and not module.startswith("mlls_dist."):
+            importing.forget_if_edited(module, load(target)._mlls_defined_at)
+    code = read_code(target, load(target))
+    if "numba" in code.libraries:
+        from mlls_dist.methods.plugins.numba_cache import bind_to_revision
+
+        bind_to_revision(code)
+    return code
 
 
 def revision_of(target: str) -> str:

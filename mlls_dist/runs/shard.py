@@ -18,6 +18,8 @@ from mlls_dist.runs.notes import Notes
 from mlls_dist.runs.result import PROVED_INFEASIBLE, SparseLots
 from mlls_dist.solvers.base import Solver
 
+READING_SECONDS = 0.01  # for each program that shares a worker
+
 
 class Order(NamedTuple):
     island: int
@@ -66,11 +68,16 @@ class Shard:
         trace: list[Improvement] = []
         reports = []
         best = step.best
-        for position, order in enumerate(step.orders):
+        # Programs run on their own, so they all start first, and are read last.
+        programs = [order for order in step.orders if self.run.configuration.method_of(order.island).folder]
+        searches = [order for order in step.orders if not self.run.configuration.method_of(order.island).folder]
+        for order in programs:
+            self._make(order.island)
+        for position, order in enumerate(searches + programs):
             now = clock.now()
-            share = (began + step.seconds - now) / (len(step.orders) - position)
-            if order.island not in self._islands:  # made here, so that set-up is on the run's clock
-                self._islands[order.island] = Island(self.run, self.instance, order.island)
+            left, sharing = began + step.seconds - now, len(searches) - position
+            share = left / sharing if sharing > 0 else left if len(step.orders) == 1 else READING_SECONDS
+            self._make(order.island)
             with self._islands[order.island].turn():
                 reports.append(self._obey(order, step.epoch, now + share, began - step.elapsed, trace))
             if (cost := self._islands[order.island].search.cost) < math.inf:
@@ -94,6 +101,11 @@ class Shard:
 
     def take_notes(self) -> Notes:
         return reduce(Notes.then, (island.take_notes() for island in self._islands.values()), Notes())
+
+    def _make(self, index: int) -> None:
+        """Within a step, so that set-up is on the run's clock."""
+        if index not in self._islands:
+            self._islands[index] = Island(self.run, self.instance, index)
 
     def _obey(self, order: Order, epoch: int, deadline: float, origin: float, trace: list[Improvement]) -> Report:
         index, layout = order.island, self.run.configuration.islands

@@ -22,6 +22,13 @@ class Names:
         self.labels = _distinct(labels, old_labels, marks)
         self.instances = _distinct(instances, old_instances, {})
 
+    def would_change(self, labels: Mapping[str, str]) -> bool:
+        """Whether any of these is now another configuration's, or its configuration has another."""
+        owners = {label: key for key, label in self.labels.items()}
+        return any(
+            owners.get(label, key) != key or self.labels.get(key, label) != label for key, label in labels.items()
+        )
+
     def apply(self, runs: pa.Table) -> pa.Table:
         for column, key, names in (
             ("label", "configuration_id", self.labels),

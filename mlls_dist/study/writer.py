@@ -95,8 +95,8 @@ class StoreWriter:
             if not (path := folder / "instances" / f"{key}.json").exists():
                 self._files.write(path, format_native(instance).encode())
         self._store_sources()
-        names = Names(Store(folder).scan("runs", COLUMNS), self._labels, study.instance_names)
-        self._part = self._files.tidy(lambda runs: names.apply(self._without_retries(runs)))
+        self._names = Names(Store(folder).scan("runs", COLUMNS), self._labels, study.instance_names)
+        self._part = self._files.tidy(lambda runs: self._names.apply(self._without_retries(runs)))
         self.checkpoints = {path.stem for path in (folder / "checkpoints").glob("*.checkpoint")}
 
     def extend(self, study: Study) -> None:
@@ -106,6 +106,9 @@ class StoreWriter:
         self._manifest = manifest_of(study, self._manifest["environments"], self._manifest.get("race"))
         self._files.write_manifest(self._manifest)
         self._store_sources()
+        if self._names.would_change(self._labels):
+            self._names = Names(Store(self._folder).scan("runs", COLUMNS), self._labels, study.instance_names)
+            self._files.tidy(self._names.apply)
 
     def note_environment(self) -> None:
         if (environment := this_environment()) not in self._manifest["environments"]:

@@ -169,3 +169,15 @@ def test_an_unfit_node_is_an_error_at_first_and_a_warning_later():
     stage.play()
     assert stage.messages == ["Leaving out a node of the cluster: wrong version."]
     assert len(stage.results) == 1 and {number for number, _ in stage.sent} == {0}
+
+
+@pytest.mark.parametrize("islands", [1, 2])
+def test_a_worker_that_grew_in_the_last_run_of_a_stage_is_replaced_for_the_next(monkeypatch, islands):
+    monkeypatch.setattr(worker.MemoryWatch, "has_grown", lambda self: True)
+    stage = Stage(islands, {"name": "tests.helpers.plugins:RandomSetups", "islands": {"count": islands}})
+    stage.play()
+    used = set(stage.workers)
+    stage.results.clear()
+    stage.coordinator.submit(stage.study.runs(), 1)
+    stage.play()
+    assert len(stage.results) == 1 and used - set(stage.workers)

@@ -144,6 +144,16 @@ def test_a_copy_goes_its_own_way_from_the_middle_of_a_move(instance, seed):
     assert ends[1:] == ends[:1] * 3
 
 
+class Penalised(Evaluator):
+    penalty = 0
+
+
+def test_a_subclass_keeps_its_attributes():
+    plan = Penalised(WEED)
+    plan.penalty = 5
+    assert pickle.loads(pickle.dumps(plan)).penalty == 5
+
+
 def every_member(plan, draws, population):
     seen = [plan.load(population[0]), plan.load(population[1].astype(np.int64))]
     for item, period, to, choice in draws:

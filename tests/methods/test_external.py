@@ -122,6 +122,11 @@ def test_the_time_limit_holds_and_no_child_is_left(tmp_path):
         script("yes thinking", time_limit=0.1)
 
 
+def test_programs_that_share_a_worker_start_together(tmp_path):
+    text = f"echo >> started; until [ $(wc -l < started) = 3 ]; do sleep 0.01; done; echo '{CHEAP}'"
+    assert script(text, time_limit=60, islands=3, workers=1).work == 3
+
+
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_a_c_program_that_never_flushes_loses_no_plan(tmp_path):
     (tmp_path / "a.c").write_text(f"#include <stdio.h>\nint main() {{ puts({json.dumps(CHEAP)}); for (;;); }}")
@@ -141,6 +146,14 @@ def test_the_revision_follows_the_programs_files(tmp_path, monkeypatch):
         (tmp_path / name).write_text(f"{text}\n")
         seen.append(revision("java Main a.py --config=a.cfg", depends_on=["lib"]))
     assert len(set(seen)) == 1 + len(files) and seen[-1] == seen[-2]
+
+    whole_folder, module = revision("java Main", depends_on=["."]), revision("java -m helper")
+    for name in ("runs/part-0.parquet", "instances/a.json", "sources/1+a/Main.class", "manifest.json"):
+        (tmp_path / "results" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "results" / name).touch()
+    assert revision("java Main", depends_on=["."]) == whole_folder
+    (tmp_path / "helper.py").write_text("# edited")
+    assert revision("java -m helper") != module
 
     configuration = Configuration.resolve("external", {"command": "sh a.cfg"}, Budget(), Islands())
     (tmp_path / "a.cfg").write_text(f"echo '{CHEAP}'")

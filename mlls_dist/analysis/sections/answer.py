@@ -12,6 +12,7 @@ from mlls_dist.analysis.pages.blocks import brief, p_is
 from mlls_dist.analysis.pairs import instances_needed
 from mlls_dist.analysis.reference import ROUNDING
 from mlls_dist.errors import counted, printable
+from mlls_dist.study.store import specs_in
 
 
 def extent(evidence: Evidence) -> str:
@@ -50,8 +51,9 @@ def findings(evidence: Evidence, pairs: pd.DataFrame, families: Sequence[Family]
 def caveats(evidence: Evidence, pairs: pd.DataFrame) -> Iterator[str]:
     if any(store.is_being_written for store in evidence.stores):
         yield "The sweep is still running, so all of this may change."
-    for manifest in (store.manifest for store in evidence.stores if "race" in store.manifest):
-        winners = [one["label"] for one in manifest["configurations"] if one["id"] == manifest["race"].get("winner")]
+    specs = ((store.manifest, spec) for store in evidence.stores for spec in specs_in(store.manifest))
+    for manifest, race in ((manifest, spec["race"]) for manifest, spec in specs if "race" in spec):
+        winners = [one["label"] for one in manifest["configurations"] if one["id"] == race.get("winner")]
         outcome = f'which "{printable(winners[0])}" won' if winners else "which has no winner so far"
         yield (
             f"These runs come from a race, {outcome}. A configuration that it dropped has none on the later instances. "

@@ -30,6 +30,22 @@ from mlls_dist.kernels.evaluator.priced import PricedPlan
 from mlls_dist.kernels.jit import allocating_kernel
 from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats, Instance
 
+_ATTACHED = frozenset(
+    {
+        "instance",
+        "items",
+        "periods",
+        "_state",
+        "_function",
+        "_memory",
+        "_at",
+        "_lots",
+        "_scratch",
+        "_figures",
+        "_table",
+        "_table_at",
+    }
+)
 _NO_SUCH_CELL = "no such item or period; both count from 0, up to plan.items - 1 and plan.periods - 1"
 
 
@@ -67,9 +83,11 @@ class Evaluator(PricedPlan):
 
     def __getstate__(self) -> dict[str, Any]:
         held = {name: getattr(self._state, name) for name in ("figures", "walk", "trial")}
-        return {"instance": self.instance, "held": held}
+        others = {name: value for name, value in vars(self).items() if name not in _ATTACHED}  # a subclass's
+        return {"instance": self.instance, "held": held, "others": others}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved["others"])
         # Copied, since `copy.copy` shares the arrays and Ray makes them read-only.
         self._attach(saved["instance"], commands.new_state(saved["instance"])._replace(**copy.deepcopy(saved["held"])))
 

@@ -128,18 +128,25 @@ def _why_not(name: str, folder: Path) -> str:
 
 
 def _files_named(arguments: Sequence[str], folder: Path) -> Iterator[Path]:
-    """Arguments that are files, what Python scripts among them import from beside them, and Java's classes."""
+    """Arguments that are files, what a Python script or module imports from its folder, and Java's classes."""
     for argument in arguments:
         for name in {argument: None, argument.partition("=")[2]: None}:
             is_program = argument is arguments[0] and os.sep not in name
             if name and not is_program and os.path.isfile(path := folder / name):  # noqa: PTH113
                 yield from source_in(path.stem, path).files.values() if path.suffix == ".py" else [path]
+    if module := next((value for flag, value in pairwise(arguments) if flag == "-m"), None):
+        for name in filter(lambda name: all(map(str.isidentifier, name.split("."))), (module, f"{module}.__main__")):
+            if os.path.isfile(path := folder / f"{name.replace('.', os.sep)}.py"):  # noqa: PTH113
+                yield from source_in(name, path).files.values()
     if Path(arguments[0]).name == "java" and "-jar" not in arguments:
         given = [value for flag, value in pairwise(arguments) if flag in ("-cp", "-classpath", "--class-path")]
-        for entry in (given or ["."])[-1].split(os.pathsep):
-            path = folder / entry
-            yield from sorted(path.parent.glob("*.jar") if path.name == "*" else path.rglob("*.class"))
-            yield from [path] if path.is_file() else ()
+        for path in (folder / entry for entry in (given or ["."])[-1].split(os.pathsep)):
+            if path.name == "*":
+                yield from sorted(path.parent.glob("*.jar"))
+            else:
+                yield from (
+                    file for file in files_under(path) if file.suffix == ".class" or (file == path and file.is_file())
+                )
 
 
 @lru_cache(maxsize=16)

@@ -8,9 +8,9 @@ import io
 import pickle
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -18,12 +18,23 @@ import numpy as np
 from pydantic import BaseModel
 
 from mlls_dist.errors import InputError
+from mlls_dist.methods.plugins import importing
 
 # What Python, pydantic and pickle add to a class, some of it only once the class is used.
 _MACHINERY = (
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__", "_abc_impl", "__orig_bases__"),
-    *("__parameters__", "__dataclass_", "__pydantic", "__signature__", "__class_vars__", "__private_attributes__"),
+    *(
+        "__parameters__",
+        "__dataclass_",
+        "__pydantic",
+        "__signature__",
+        "_mlls_defined_at",
+        "__class_vars__",
+        "__private_attributes__",
+    ),
 )
+
+_CACHED: Any = type(lru_cache(len))
 
 # In a process that has received definitions: by a key that holds in any process, and the other way round by id.
 _by_key: dict[str, object] = {}
@@ -65,6 +76,8 @@ class Definitions:
             def reducer_override(self, value: object) -> Any:
                 if isinstance(value, ModuleType) and sys.modules.get(value.__name__) is not value:
                     return cloudpickle.cloudpickle.dynamic_subimport, (value.__name__, _own_globals(value))
+                if isinstance(value, _CACHED) and not is_importable(value):
+                    return _with_cache, (value.__wrapped__, value.cache_parameters())
                 return super().reducer_override(value)
 
         try:
@@ -114,13 +127,15 @@ class Definitions:
                 self.modules.add(value.__module__)
                 return
             self._defined.append(value)
+            if isinstance(value, FunctionType):
+                _check_is_current(value)
             if is_compiled:
                 yield value.py_func, sorted(map(repr, value.targetoptions.items()))
             else:
                 yield from _class_parts(value) if isinstance(value, type) else _function_parts(value)
         elif isinstance(value, ModuleType):
             yield value.__name__
-            if sys.modules.get(value.__name__) is value:
+            if importing.is_current(value):
                 self.modules.add(value.__name__)
             else:
                 yield _own_globals(value)
@@ -144,6 +159,37 @@ class Definitions:
                 yield [tuple(part) if isinstance(part, Iterator) else part for part in reduced]
             if callable(value):
                 yield inspect.getattr_static(value, "__wrapped__", None)
+
+
+def _with_cache(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
+    return lru_cache(**settings)(function)
+
+
+def _check_is_current(function: FunctionType) -> None:
+    """After `from helper import f` and an edit, the name still holds the old function."""
+    module = sys.modules.get(function.__module__) or importing.forgotten_with(function.__globals__)
+    if (
+        module
+        and module.__name__ != "__main__"
+        and vars(module) is function.__globals__
+        and importing.is_current(module)
+    ):
+        with suppress(AttributeError):
+            current: Any = reduce(getattr, function.__qualname__.split("."), module)
+            current = inspect.unwrap(current)
+            if current.__code__.co_name == function.__code__.co_name and _steps(current) != _steps(
+                inspect.unwrap(function)
+            ):
+                raise InputError(
+                    f"{module.__name__}.{function.__qualname__} has been edited since its import; import it again"
+                )
+
+
+def _steps(function: FunctionType) -> list[object]:
+    return [
+        (code.co_code, code.co_names, [one for one in code.co_consts if not isinstance(one, CodeType)])
+        for code in _with_inner(function.__code__)
+    ]
 
 
 def _class_parts(value: type) -> Iterator[object]:

@@ -17,7 +17,7 @@ from types import CodeType, ModuleType
 from mlls_dist.errors import InputError
 from mlls_dist.methods.plugins import places
 from mlls_dist.methods.plugins.places import is_library, locate
-from mlls_dist.methods.plugins.source import loaded_file, sources_of
+from mlls_dist.methods.plugins.source import file_of, loaded_file, sources_of
 
 # By module, where a revision's code was brought here: its file, and the bytes to run whatever that holds by then.
 carried: dict[str, tuple[Path, bytes]] = {}
@@ -27,11 +27,17 @@ _read: dict[Path, bytes] = {}  # what loaded modules and their revisions were ma
 _loaded: dict[str, Path] = {}  # those modules
 _ours: set[str] = set()  # those of them that we imported
 _path_additions: list[str] = []  # what they put on `sys.path`
+_forgotten: dict[Path, ModuleType] = {}
 _forbidden: list[Path] = []
 _lock = threading.Lock()
 
 
 class _Loader(SourceFileLoader):
+    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
+        """As in a reload, whoever still holds the module sees the new code."""
+        module = _forgotten.pop(Path(self.path), None)
+        return module if module and module.__name__ == spec.name and not carried else None
+
     def get_code(self, fullname: str) -> CodeType:
         path = Path(self.path)
         if fullname in carried:
@@ -137,11 +143,35 @@ def make_way_for(name: str) -> None:
             forget(namesakes)
 
 
+def forget_if_edited(name: str, since: int) -> None:
+    """For a module that the caller's program imported itself, at that time in nanoseconds."""
+    if name in _loaded or name not in sys.modules or carried:
+        return
+    modules = sources_of([name]).modules
+    if any(file.stat().st_mtime_ns > since for file in modules.values()):
+        forget(list(modules))
+
+
+def is_current(module: ModuleType) -> bool:
+    """Whether importing its name gives this very object, even if that first runs its file again."""
+    name = module.__name__
+    if name not in sys.modules and (file := file_of(name)) and _forgotten.get(file) is module:
+        import_users(name)
+    return sys.modules.get(name) is module
+
+
+def forgotten_with(names: dict[str, object]) -> ModuleType | None:
+    """The module whose globals these are."""
+    return next((module for module in _forgotten.values() if vars(module) is names), None)
+
+
 def forget(more: Sequence[str]) -> None:
     names = {*_loaded, *more} - {"__main__"}
     # A package that stayed would keep its old modules as attributes, and one without __init__.py its old folder.
     names |= {name.rsplit(".", cut)[0] for name in names for cut in range(name.count(".") + 1)}
     for name in names:
+        if (file := loaded_file(name)) and name not in carried:
+            _forgotten[file] = sys.modules[name]
         if cached := getattr(sys.modules.pop(name, None), "__cached__", None):
             with suppress(OSError):  # for the caller's own next import
                 Path(cached).unlink()

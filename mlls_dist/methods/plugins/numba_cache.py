@@ -4,26 +4,31 @@ numba looks only at the function's own file, and would run old code after an edi
 """
 
 import hashlib
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
 from numba.core import caching
+from numba.core.dispatcher import Dispatcher
 
 from mlls_dist.kernels.jit import cache_home
 from mlls_dist.methods.plugins import importing
+from mlls_dist.methods.plugins.code import Code
 from mlls_dist.methods.plugins.places import digest_of, is_library
 from mlls_dist.methods.plugins.source import sources_of
 from mlls_dist.version import code_version
 
 # Of all that was carried to this process, data included: numba freezes the arrays that a module has read.
 carried_digest = hashlib.sha256()
+_binding_to: list[str] = []
 
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._py_file, self._line = file, function.__code__.co_firstlineno
         digest = carried_digest.copy()
+        digest.update("".join(_binding_to).encode())
         digest.update(f"{code_version()} {function.__module__} {digest_of(Path(file))}".encode())
         if function.__module__ not in importing.carried:
             for _, path in sorted(sources_of([function.__module__]).modules.items()):
@@ -50,6 +55,26 @@ class _Locator(caching._CacheLocator):  # type: ignore[misc]
         except OSError:  # a read-only home
             locator._folder = Path(file).parent / "__pycache__" / locator._folder.name
         return locator
+
+
+def bind_to_revision(code: Code) -> None:
+    """For functions whose cache was chosen too early: in the user's own import, or before their data was known."""
+    has_data = len(code.files) > len(code.modules)
+    values = [value for name in code.modules if name in sys.modules for value in vars(sys.modules[name]).values()]
+    for function in values:
+        is_cached = isinstance(function, Dispatcher) and isinstance(vars(function)["_cache"], caching.FunctionCache)
+        if not is_cached or function.py_func.__module__ not in code.modules or hasattr(function, "_mlls_is_bound"):
+            continue
+        function._mlls_is_bound = True
+        if (has_data and not importing.carried) or not isinstance(function._cache._impl.locator, _Locator):
+            _binding_to.append(code.revision)
+            try:
+                with importing.users_imports():
+                    function.enable_caching()
+            finally:
+                _binding_to.clear()
+            if any(function.stats.cache_hits.values()):
+                function.recompile()
 
 
 def switch_on() -> None:

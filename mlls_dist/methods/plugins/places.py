@@ -1,6 +1,7 @@
 """Where users' modules are looked for, and what tells them from libraries."""
 
 import hashlib
+import os
 import sys
 import sysconfig
 from functools import lru_cache
@@ -67,10 +68,23 @@ def _digest(file: Path, *_: int) -> str:
 
 
 def files_under(path: Path) -> list[Path]:
-    """The file itself, or all in a folder but hidden ones and Python's caches."""
+    """The file itself, or all in a folder but hidden ones, Python's caches and results, which hold copies of code."""
     if not path.is_dir():
         return [path]
-    inner = (file.relative_to(path) for file in path.rglob("*") if file.is_file())
-    return [
-        path / file for file in sorted(inner) if not any(part.startswith((".", "__pycache__")) for part in file.parts)
-    ]
+    found = []
+    for folder, inner, names in os.walk(path):
+        if "manifest.json" in names and {"runs", "instances"} <= set(inner):
+            results = {
+                "manifest.json",
+                "report.html",
+                "sources",
+                *(one for one in inner if _holds_results(Path(folder, one))),
+            }
+            inner[:], names = ([one for one in listed if one not in results] for listed in (inner, names))
+        inner[:] = [name for name in inner if not name.startswith((".", "__pycache__"))]
+        found += [Path(folder, name) for name in names if not name.startswith(".")]
+    return sorted(filter(Path.is_file, found))
+
+
+def _holds_results(folder: Path) -> bool:
+    return folder.name in ("instances", "checkpoints") or any(folder.glob("part-*.parquet"))

@@ -4,6 +4,8 @@ import importlib.util
 import json
 import subprocess
 import sys
+import time
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from mlls_dist.methods import registry
 from mlls_dist.methods.plugins import importing
 from mlls_dist.problem.netting import lot_for_lot
 from mlls_dist.study.study import load_study
+from mlls_dist.study.writer import StoreWriter
 from tests.helpers.commands import invoke, run, write_spec
 from tests.helpers.searches import fill
 
@@ -105,6 +108,27 @@ def test_a_module_beside_the_spec_wins_and_a_class_that_is_given_runs_as_it_is(t
     assert (solve(WEED, old).work, solve(WEED, "algo:Algo").work) == (1, 2)
 
 
+def test_an_edit_between_the_users_own_import_and_its_first_use_counts(tmp_path, monkeypatch):
+    project(tmp_path, 1)
+    monkeypatch.syspath_prepend(tmp_path)
+    old = imported_by_hand(tmp_path / "algo.py", monkeypatch).Algo
+    time.sleep(0.02)  # a file's time is coarse
+    project(tmp_path, 2)
+    assert solve(WEED, old).work == 2
+
+
+@pytest.mark.parametrize("file", ["helper.py", "n.txt"])
+def test_solve_runs_no_stale_machine_code_after_the_users_own_import(tmp_path, monkeypatch, file):
+    top = "import numba, helper\nN = int(open(__file__[:-7] + 'n.txt').read())\n"
+    top += "@numba.njit(cache=True)\ndef total():\n    return N + helper.N"
+    project(tmp_path, "total()", top, member="depends_on = ('n.txt',)", **{"helper.py": "N = 1", "n.txt": "1"})
+    monkeypatch.syspath_prepend(tmp_path)
+    for expected in (2, 31):
+        assert solve(WEED, importlib.import_module("algo").Algo).work == expected
+        importing.forget([])
+        (tmp_path / file).write_text((tmp_path / file).read_text().replace("1", "30"))
+
+
 def test_a_missing_dependency_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"depends on .*weights\.npy, which is not there"):
         load_study(project(tmp_path, 1, member="depends_on = ('weights.npy',)"))
@@ -182,9 +206,10 @@ def test_classes_of_one_name_are_told_apart_by_their_content():
 
 
 NOTEBOOK = """
-import dataclasses, enum, json, sys, threading, time
+import dataclasses, enum, functools, json, sys, threading, time
 import numba, numpy as np
 import helper
+from helper import nothing
 from mlls_dist import *
 from mlls_dist.problem.netting import lot_for_lot
 from mlls_dist.methods import registry
@@ -194,6 +219,10 @@ WEIGHTS, TAGS, UNUSED = np.arange(3), {"x", "y", "z"}, time.time()
 @numba.njit
 def twice(n):
     return 2 * n
+
+@functools.cache
+def tags():
+    return len(TAGS)
 
 class Mode(enum.Enum):
     SLOW = "slow"
@@ -212,7 +241,7 @@ class Mine(Search):
         time.sleep(self.params.pause)
         self.offer(lot_for_lot(self.instance))
         self.count.steps += 1
-        self.finished = self.count.steps >= twice(WEIGHTS.sum()) + len(TAGS) + helper.N
+        self.finished = self.count.steps >= twice(WEIGHTS.sum()) + tags() + helper.N + nothing()
 
 def revision():
     registry.look_for_modules()
@@ -235,15 +264,23 @@ else:
     seen.append(revision())
     twice = numba.njit(lambda n: 3 * n)
     seen.append(revision())
-    open("helper.py", "a").write("# edited")
+    open("helper.py", "a").write("N = 2\\n")
     seen.append(revision())
+    assert solve("example:weed-6x10", Mine).work == 3 * 4 + 3 + 2
+    open("helper.py", "a").write("def nothing():\\n    return 1")
+    try:
+        revision()
+    except InputError as error:
+        assert "import it again" in str(error)
+        from helper import nothing
+        seen.append(revision())
 print(json.dumps(seen))
 """
 
 
 def test_a_notebooks_class_travels_and_is_revised_by_all_that_it_uses(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "helper.py").write_text("N = 1\n")
+    (tmp_path / "helper.py").write_text("N = 1\ndef nothing():\n    return 0\n")
     swept, edited = (
         subprocess.run([sys.executable, "-c", NOTEBOOK, how], capture_output=True, text=True)
         for how in ("sweep", "edit")
@@ -252,5 +289,14 @@ def test_a_notebooks_class_travels_and_is_revised_by_all_that_it_uses(tmp_path, 
     first, after_use, work, refusal = json.loads(swept.stdout)
     assert first == after_use and work == [20] and "does not pickle" in refusal and "checkpoints" not in swept.stderr
     elsewhere, *later = json.loads(edited.stdout)
-    assert elsewhere == first and len(set(later)) == 4
+    assert elsewhere == first and len(set(later)) == 5
     assert "identical plan" in invoke("replay", "out", load_results("out").run_id.item(), "--stored-source").stdout
+
+
+def test_a_configuration_that_joins_later_shares_no_label_with_an_old_revision(tmp_path):
+    work_here(spec := project(tmp_path / "code", 1), tmp_path / "out")
+    project(tmp_path / "code", 2)
+    study = load_study(spec)
+    writer = StoreWriter(tmp_path / "out", replace(study, variants=[study.variants[0]._replace(label="first")]))
+    writer.extend(study)
+    assert load_results(tmp_path / "out").label.item().startswith("algo:Algo [revision")
