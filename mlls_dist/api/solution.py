@@ -1,6 +1,14 @@
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Progress(NamedTuple):
+    """How a run stands."""
+
+    seconds: float
+    cost: float  # inf until there is a plan
+    lower_bound: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +33,8 @@ class Solution:
     dates: list[date] | None = field(repr=False)  # the first day of each period, if the input had dates
     # By resource: its `load`, `capacity` (None is unlimited) and `overtime` in each period.
     resources: dict[str, dict[str, list[Any]]] = field(repr=False)
+    # By item: what is made and never used. That pays only where it uses up stock that is dearer to hold.
+    surplus: dict[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def gap(self) -> float | None:

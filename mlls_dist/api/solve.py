@@ -3,26 +3,33 @@
 import os
 import sys
 import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from typing import Any, Unpack
 
 from mlls_dist.analysis.reference import best_known
 from mlls_dist.api.options import Options
-from mlls_dist.api.solution import Solution
+from mlls_dist.api.solution import Progress, Solution
 from mlls_dist.errors import BoundWarning, InputError, RunError, located
 from mlls_dist.formats.sources import read_instance
 from mlls_dist.formats.tables.reading import Reading, ReadingOptions
 from mlls_dist.methods import registry
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.orders import orders_of, resource_loads, shown_stock
-from mlls_dist.problem.verify import verify
+from mlls_dist.problem.verify import surplus_of, verify
+from mlls_dist.runs import clock
 from mlls_dist.runs.configuration import Budget, Configuration, Islands, Run, bundles_for, new_run
 from mlls_dist.runs.controller import RunController
 from mlls_dist.runs.interruption import deferred_interrupts
 from mlls_dist.runs.local import run_here
 from mlls_dist.runs.result import RunResult
+from mlls_dist.solvers.base import Solver
+from mlls_dist.solvers.errands import MOST_ERRANDS, helped_by
 from mlls_dist.study.python_spec import plain_values
+
+Watch = Callable[[RunController], None]
+
+SECONDS_ALONE = 0.5  # a run that ends sooner is not worth the start of Ray
 
 
 class Interrupted(KeyboardInterrupt):
@@ -44,13 +51,14 @@ def solve(
     islands: int | Mapping[str, Any] = 1,
     workers: int | None = None,
     address: str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Solution:
     """Find a plan. It is the one that repetition 0 of a sweep with the same settings finds.
 
     `islands` is their number, or the keys of a spec's `islands` table. `reading` goes to `read_instance`. Raises
     InputError for bad input and RunError if no plan results. On Ctrl-C, the KeyboardInterrupt has the best plan so far
-    as `solution`, if there is one.
+    as `solution`, if there is one. `on_progress` is told `seconds`, `cost` and `lower_bound` a few times a second.
     """
     options = Options.parse({"seed": seed, "workers": workers, "address": address})
     budget = Budget.parse({"max_work": max_work, "time_limit": time_limit, "target_cost": target_cost})
@@ -68,10 +76,19 @@ def solve(
     configuration.check_supports(instance)
 
     run = new_run(instance.fingerprint, configuration, 0, options.seed)
-    if address is None and 1 in (layout.count, workers):
-        result = run_in_process(RunController(run), instance)
+    search = registry.load(configuration.methods[0].target)
+    can_share = configuration.is_built_in and issubclass(search, Solver) and search.sends_errands(instance)
+
+    def watch(controller: RunController) -> None:
+        if on_progress:
+            on_progress(Progress(controller.seconds, controller.best[0], controller.lower_bound))
+
+    if layout.count == 1 and can_share and ((options.workers or 1) > 1 or (address and options.workers is None)):
+        result = _run_with_helpers(run, instance, options, watch)
+    elif address is None and 1 in (layout.count, options.workers):
+        result = run_in_process(RunController(run), instance, watch)
     else:
-        result = _run_on_ray(run, instance, options)
+        result = _run_on_ray(run, instance, options, watch)
     if result.stop == "interrupted":
         raise Interrupted(_solution(run, instance, result)) if result.status == "ok" else KeyboardInterrupt
     if result.status != "ok":
@@ -83,10 +100,14 @@ def solve(
     return _solution(run, instance, result)
 
 
-def run_in_process(controller: RunController, instance: Instance) -> RunResult:
+def run_in_process(controller: RunController, instance: Instance, watch: Watch = lambda _: None) -> RunResult:
+    def go_on(controller: RunController) -> bool:
+        watch(controller)
+        return not interruption.requested
+
     with deferred_interrupts() as interruption, suppress(KeyboardInterrupt):
         try:
-            return run_here(controller, instance, lambda _: not interruption.requested)
+            return run_here(controller, instance, go_on)
         except InputError:  # a method's own limit on size
             raise
         except Exception as error:
@@ -113,7 +134,38 @@ class _Outcome:
         return None
 
 
-def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
+def _run_with_helpers(run: Run, instance: Instance, options: Options, watch: Watch) -> RunResult:
+    """This process counts as one of the workers. Their start is not on the run's clock."""
+    from mlls_dist.distributed.errands import ErrandCoordinator
+    from mlls_dist.distributed.pool import open_pool
+
+    targets, others = [run.configuration.methods[0].target], options.workers and options.workers - 1
+    is_alone = options.address is None
+    with ExitStack() as stack:
+
+        def call_helpers() -> None:
+            pool = stack.enter_context(open_pool(targets, [], options.address, others, MOST_ERRANDS))
+            coordinator = ErrandCoordinator(pool, run, instance, _tell)
+            coordinator.gather()
+            stack.enter_context(helped_by(coordinator))
+
+        def between_steps(controller: RunController) -> None:
+            nonlocal is_alone
+            watch(controller)
+            if is_alone and controller.seconds >= SECONDS_ALONE:
+                is_alone = False
+                try:
+                    with clock.paused():  # so that Ctrl-C need not wait
+                        call_helpers()
+                except (InputError, RunError) as error:
+                    _tell(f"Going on without other workers: {error}")
+
+        if not is_alone:
+            call_helpers()
+        return run_in_process(RunController(run), instance, between_steps)
+
+
+def _run_on_ray(run: Run, instance: Instance, options: Options, watch: Watch) -> RunResult:
     from mlls_dist.distributed.coordinator import Coordinator
     from mlls_dist.distributed.pool import open_pool
 
@@ -132,6 +184,7 @@ def _run_on_ray(run: Run, instance: Instance, options: Options) -> RunResult:
             coordinator.poll()
             for long_run in coordinator.long_runs.values():
                 leader = min(long_run.controller, leader, key=lambda controller: controller.best)
+            watch(leader)
     result = outcome.result or leader.result(instance)
     sys.stderr.write(result.notes.log.text)
     return result
@@ -162,4 +215,7 @@ def _solution(run: Run, instance: Instance, result: RunResult) -> Solution:
         orders=[order._asdict() for order in orders_of(instance, lots)],
         dates=list(instance.dates) if instance.dates else None,
         resources=resource_loads(instance, verdict),
+        surplus={
+            item: made for item, made in zip(instance.items, surplus_of(instance, lots).tolist(), strict=True) if made
+        },
     )

@@ -27,3 +27,5 @@ def command(source: str, target: str, **options: Any) -> None:
     contents = [counted(len(things), noun) for noun, things in sizes.items()]
     dates = f" ({instance.dates[0]} to {instance.dates[-1]})" if instance.dates else ""
     click.echo(f"Wrote {target}: {', '.join(contents)} and {counted(instance.periods, 'period')}{dates}.", err=True)
+    if instance.surplus == "forbid" and not target.lower().endswith(".json"):
+        click.echo("Tables cannot say that surplus is forbidden, so read them with --surplus forbid.", err=True)

@@ -44,6 +44,7 @@ _READING_OPTIONS: dict[str, dict[str, Any]] = {
     "decimal": {"type": click.Choice(["point", "comma"]), "help": "Whether 1,250 is 1250 or 1.25."},
     "dates": {"type": click.Choice(["day-first", "month-first"]), "help": "Whether 03/04/2027 is in April or March."},
     "encoding": {"metavar": "NAME", "help": "The code page of tables that are not Unicode, such as cp1252."},
+    "surplus": {"type": click.Choice(["allow", "forbid"]), "help": "Whether more may be made than is needed."},
 }
 
 

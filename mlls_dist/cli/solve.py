@@ -24,6 +24,7 @@ from mlls_dist.cli.shared import (
     whole_number,
     workers_option,
 )
+from mlls_dist.cli.standing import showing_progress
 from mlls_dist.errors import InputError, counted, listed
 from mlls_dist.formats.files import write_files
 
@@ -85,7 +86,8 @@ def command(
     layout = {key: value for key, value in layout.items() if value is not None}
     options["islands"] = {"count": options["islands"], **layout}
     try:
-        with redirect_stdout(sys.stderr), _telling_of_compilation():  # a user's algorithm may print
+        with redirect_stdout(sys.stderr), _telling_of_compilation(), showing_progress() as show:  # a plug-in may print
+            options["on_progress"] = show
             solution = solve(instance, algorithm or DEFAULT_ALGORITHM, parse_settings(params), **options)
     except Interrupted as interrupted:
         _deliver(instance, interrupted.solution, as_json, out)
@@ -196,6 +198,9 @@ def _facts(solution: Solution) -> dict[str, str]:
         facts["Best known"] = f"{number(known)} ({side})"
     if late := [order["item"] for order in solution.orders if order["release_before_start"]]:
         facts["Past due"] = f"{counted(len(late), 'order')} to release before period 1: {listed(dict.fromkeys(late))}"
+    if solution.surplus:
+        made = listed(f"{number(amount)} of {printable(item)}" for item, amount in solution.surplus.items())
+        facts["Surplus"] = f"{made}: not needed, and made only to use up stock. --surplus forbid rules that out."
     effort = f"{solution.seconds:.2f} s, work {solution.work:,}, stopped {STOPS[solution.stop]}"
     facts["Search"] = f"{solution.algorithm}, seed {solution.seed}, {effort}"
     return facts

@@ -1,5 +1,6 @@
 """The long-lived actor. A plain importable class, because anything else costs numba its disk cache."""
 
+import math
 import os
 import pickle
 import time
@@ -23,11 +24,13 @@ from mlls_dist.runs.local import drive
 from mlls_dist.runs.notes import Log, Notes
 from mlls_dist.runs.result import RunResult
 from mlls_dist.runs.shard import Reply, Shard, Step
+from mlls_dist.solvers.errands import Done, Errand, Order
 from mlls_dist.version import code_version
 
 # With the writer's two seconds between saves, these keep what a kill can lose under five seconds.
 BATCH_SECONDS = 0.5
 STEP_SECONDS = 1.0
+KEPT_BASES = 2  # of errands
 
 
 class Arrival(NamedTuple):
@@ -61,6 +64,7 @@ class Worker:
         self._memory = MemoryWatch()
         self._for_life = ExitStack()
         self._has_plugins = False
+        self._bases: list[object] = []
         self._instances: dict[str, Instance] = {}
         self._shards: dict[str, Shard] = {}
 
@@ -140,6 +144,14 @@ class Worker:
             )
         except (Exception, SystemExit) as error:
             return replace(RunResult.of_exception(run_id, error), notes=self._notes_of(shard) if shard else Notes())
+
+    def run_errand(self, instance_id: str, order: Order, place: int | None, basis: object) -> Done | None:
+        """The basis is a new one, or the one at `place` among those that are kept."""
+        if place is None:
+            self._bases = [*self._bases, basis][-KEPT_BASES:]
+        errand = Errand(order, self._bases[-1 if place is None else place])
+        errand.work(self._instances[instance_id], math.inf)
+        return errand.done
 
     def close_run(self, run_id: str) -> CloseReply:
         """For a user's algorithm, which may have something to say at its end."""

@@ -11,7 +11,7 @@ from mlls_dist.errors import InputError
 from mlls_dist.formats.text import parse_json
 from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance, check_size
 from mlls_dist.problem.calendar import Calendar
-from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance
+from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Rule
 from mlls_dist.problem.schema import Day, Schema
 
 FORMAT = "mlls-instance/1"
@@ -84,6 +84,7 @@ class _Document(Schema):
     name: str | None = None
     periods: _Whole
     calendar: _Calendar | None = None
+    surplus: Rule = "allow"
     items: list[_Item]
     bom: list[_Arc] = []
     resources: list[_Resource] = []
@@ -107,6 +108,7 @@ def parse_native(text: str, default_name: str) -> Instance:
             for r in document.resources
         ],
         Calendar(**vars(document.calendar)) if document.calendar else None,
+        document.surplus,
     )
 
 
@@ -149,9 +151,10 @@ def format_native(instance: Instance) -> str:
     if instance.calendar:
         given = {key: value for key, value in vars(instance.calendar).items() if value}
         calendar = f'  "calendar": {json.dumps(given, default=str)},\n'
+    rules = '  "surplus": "forbid",\n' * (instance.surplus == "forbid")
     return (
         f'{{\n  "format": "{FORMAT}",\n  "name": {json.dumps(instance.name, ensure_ascii=False)},\n'
-        f'  "periods": {instance.periods},\n{calendar}  "items": {rows(items)},\n  "bom": {rows(bom)},\n'
+        f'  "periods": {instance.periods},\n{calendar}{rules}  "items": {rows(items)},\n  "bom": {rows(bom)},\n'
         f'  "resources": {rows(resources)}\n}}\n'
     )
 

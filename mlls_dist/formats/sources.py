@@ -50,6 +50,11 @@ def find_one_instance(source: str) -> Path:
 
 
 def read_instance_file(path: Path, reading: Reading | None = None) -> Instance:
+    instance = _read(path, reading)
+    return dataclasses.replace(instance, surplus=reading.surplus) if reading and reading.surplus else instance
+
+
+def _read(path: Path, reading: Reading | None) -> Instance:
     with located(path):
         suffix = path.suffix.lower()
         if suffix in WORKBOOK_SUFFIXES or path.is_dir():

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, InputError, refuse, suggestion
 from mlls_dist.problem.calendar import Calendar
-from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Ints, Resource
+from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Ints, Resource, Rule
 from mlls_dist.problem.lead_times import check_demand_can_be_met
 from mlls_dist.problem.structure import describe_loop, levels_and_loops
 
@@ -61,6 +61,7 @@ def build_instance(
     arcs: Sequence[Arc],
     resources: Sequence[ResourceRecord] = (),
     calendar: Calendar | None = None,
+    surplus: Rule = "allow",
 ) -> Instance:
     check_size(len(items), periods, len(arcs), len(resources))
     if calendar:
@@ -95,6 +96,7 @@ def build_instance(
         arc_quantity=np.array([arc.quantity for arc in arcs], dtype=np.float64)[order],
         resources=tuple(built),
         calendar=calendar,
+        surplus=surplus,
     )
     for holder in (instance, *instance.resources):
         for value in vars(holder).values():

@@ -6,18 +6,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, wraps
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlls_dist.errors import InputError
 from mlls_dist.problem.calendar import Calendar
 from mlls_dist.problem.fields import MONEY, MONEY_A_UNIT, PERIODS, QUANTITY, ItemField
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+Rule = Literal["allow", "forbid"]
 
 T = TypeVar("T")
 
@@ -31,6 +34,8 @@ LEFT_OUT: Any = None
 
 @dataclass(frozen=True, eq=False)
 class Resource:
+    """A machine, a line or a team, whose time the items share."""
+
     id: str
     capacity: Floats  # by period; inf is unlimited
     overtime_cost: float | None  # None forbids load over capacity
@@ -88,8 +93,11 @@ class Instance:
     arc_quantity: Floats
     resources: tuple[Resource, ...]
     calendar: Calendar | None = None  # only names the periods
+    surplus: Rule = "allow"  # whether an item's lots may add up to more than is needed of it
 
     def __post_init__(self) -> None:
+        if self.surplus not in get_args(Rule):
+            raise InputError(f"surplus must be 'allow' or 'forbid', not {self.surplus!r}")
         for name, field in _LATER_FIELDS.items():
             if getattr(self, name) is LEFT_OUT:
                 shape = self.demand.shape if field.is_by_period else len(self.items)
@@ -142,7 +150,7 @@ class Instance:
         resources = [(resource.id, resource.overtime_cost) for resource in self.resources]
         digest = hashlib.sha256(json.dumps([self.periods, self.items, len(self.arc_parent), resources]).encode())
         later = sorted(_later_used(self))
-        digest.update(" ".join(later).encode())
+        digest.update(" ".join(later + ["no surplus"] * (self.surplus == "forbid")).encode())
         arrays = [getattr(self, name) for name in (*_FIRST_FIELDS, *later)]
         arrays += [self.arc_parent, self.arc_component, self.arc_quantity]
         for resource in self.resources:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.instance import Flags, Floats, Instance, per_instance
 from mlls_dist.problem.tolerances import COST_TOLERANCE, ROUNDING, excess_loads, tolerances_of
 
 MOST_VIOLATIONS = 20  # of each kind
@@ -58,6 +58,12 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
     report(stock < -ROUNDING * total - tolerances.shortage, "short by {:g}", -stock)
     stock = np.maximum(stock, 0)
 
+    if instance.surplus == "forbid":
+        most = needs_of(instance)[:, None]
+        beyond = lots.cumsum(axis=1) - most
+        message = "{:g} more has been made than is ever needed, and surplus is forbidden"
+        report(beyond > ROUNDING * (most + instance.initial_stock[:, None]) + tolerances.shortage, message, beyond)
+
     loads = np.zeros(tolerances.capacity.shape)
     for resource, load in zip(instance.resources, loads, strict=True):
         load[:] = (resource.unit_time[:, None] * lots + resource.setup_time[:, None] * made).sum(axis=0)
@@ -88,6 +94,25 @@ def costs_agree(instance: Instance, claimed: float, verdict: Verdict) -> bool:
     if excess > allowed:
         allowed += float(verdict.item_costs["holding"].sum(where=verdict.stock < ROUNDING * tolerances.amount))
     return abs(excess) <= allowed
+
+
+@per_instance
+def needs_of(instance: Instance) -> Floats:
+    """By item: its demand and what its parents' needs draw, less its initial stock."""
+    needs = (instance.demand.sum(axis=1) - instance.initial_stock).tolist()
+    arcs = instance.arc_parent.tolist(), instance.arc_component.tolist(), instance.arc_quantity.tolist()
+    for parent, component, quantity in zip(*arcs, strict=True):
+        needs[component] += quantity * max(needs[parent], 0)
+    return np.array(needs).clip(min=0.0)
+
+
+def surplus_of(instance: Instance, lots: Floats) -> Floats:
+    """By item: what is made and then never used, by a demand or by a parent."""
+    drawn = _requirements(instance, lots).sum(axis=1)
+    unused: Floats = lots.sum(axis=1) - np.maximum(drawn - instance.initial_stock, 0)
+    return np.where(
+        unused > ROUNDING * (drawn + instance.initial_stock) + tolerances_of(instance).shortage[:, 0], unused, 0
+    )
 
 
 def _requirements(instance: Instance, lots: Floats) -> Floats:

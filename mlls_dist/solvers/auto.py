@@ -1,23 +1,26 @@
 """The default: whichever methods suit the instance, one after another.
 
 main = lagrangian if it supports the instance's features, else fix-and-optimize
-run main until it ends or, if it is fix-and-optimize, until mip's turn is due
+run main until it ends or until mip's turn is due
 if a gap is left and the instance is small: run mip from the best plan, for some nodes
 if a gap is still left: run main to its end, with mip's plan
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 from mlls_dist.methods.registry import check_supported
-from mlls_dist.problem.instance import Flags, Floats
+from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.solvers.base import Solver, SolverParams
 from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize, FixAndOptimizeParams
 from mlls_dist.solvers.lagrangian.search import Lagrangian, LagrangianParams
+from mlls_dist.solvers.lagrangian.supply import settle_stock
 from mlls_dist.solvers.mip.formulation import FEW_LOTS, Name, commodity_lots
 from mlls_dist.solvers.mip.search import Mip, MipParams
 
 NODES_TO_FINISH = 1_000
+DIVES_BEFORE_MIP, VERY_FEW_LOTS = 3, 10_000
 # With capacity, mip has a turn up to this many item-periods. Its time grows about as their square, so with that square
 # its turn comes later and has fewer nodes.
 MOST_CELLS_WITH_CAPACITY = 2_000
@@ -31,8 +34,12 @@ class Auto(Solver[SolverParams]):
 
     Params = SolverParams
     source = "docs/solver.md"
-    revision = 3
+    revision = 4
     supported_features = Lagrangian.supported_features | FixAndOptimize.supported_features
+
+    @classmethod
+    def sends_errands(cls, instance: Instance) -> bool:
+        return instance.features <= Lagrangian.supported_features
 
     def start(self) -> None:
         instance, gap = self.instance, self.params.gap
@@ -88,11 +95,18 @@ class Auto(Solver[SolverParams]):
             self._hand_over(self.main)
         self.finished = self.method.finished
 
+    @cached_property
+    def _needs_free_lots(self) -> bool:
+        """The optimum may size a lot to use up stock, which lagrangian cannot, and HiGHS will be quick."""
+        is_nested = settle_stock(self.main.standard.instance).is_nested
+        return not is_nested and commodity_lots(self.instance) <= VERY_FEW_LOTS
+
     def _mip_for_now(self) -> Mip | None:
         main, cells = self.main, self.instance.demand.size
         if isinstance(main, Lagrangian):
-            self._mip_is_decided = main.finished
-            is_due = main.finished and commodity_lots(self.instance) <= FEW_LOTS
+            is_early = self._needs_free_lots and main.dives.turns >= DIVES_BEFORE_MIP
+            self._mip_is_decided = main.finished or is_early
+            is_due = self._mip_is_decided and commodity_lots(self.instance) <= FEW_LOTS
             return self._mip("multi-commodity", NODES_TO_FINISH) if is_due else None
         self._mip_is_decided = main.finished or main.jobs.effort >= EFFORT_BEFORE_MIP * cells**2
         if not self._mip_is_decided or cells > MOST_CELLS_WITH_CAPACITY:
@@ -107,7 +121,9 @@ class Auto(Solver[SolverParams]):
 
     def _hand_over(self, method: Solver[Any]) -> None:
         lots = self.lots() if self.cost < math.inf else self.nearest_lots()
-        if lots is not None:
+        if lots is not None and isinstance(method, Lagrangian):
+            method.take_over(lots, self.cost)
+        elif lots is not None:
             method.offer(lots)
         if isinstance(self.method, FixAndOptimize) and isinstance(method, Mip):  # between two subproblems
             self.method.pass_process_to(method)

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from mlls_dist.methods.base import Params, Search
 from mlls_dist.problem.bounds import PROOF_GAP, best_standing, is_refuted
+from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.tolerances import tolerances_of
 from mlls_dist.solvers.units import standard_units
 
@@ -22,6 +23,11 @@ class Solver(Search[P]):
 
     # One that a plan has shown to be false. The run reports it.
     withdrawn_bound: float | None = None
+
+    @classmethod
+    def sends_errands(cls, instance: Instance) -> bool:
+        """Whether helpers could share its work on this instance."""
+        return False
 
     def start(self) -> None:
         self.standard = standard_units(self.instance)

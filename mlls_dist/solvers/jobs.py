@@ -18,6 +18,10 @@ class JobStack:
     def __bool__(self) -> bool:
         return bool(self._jobs)
 
+    @property
+    def next(self) -> Job:
+        return self._jobs[-1]
+
     def push(self, *jobs: Job) -> None:
         """Put these, in this order, before all that is waiting."""
         self._jobs.extend(reversed(jobs))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.instance import Floats, Instance, per_instance
+from mlls_dist.problem.netting import net_totals
 from mlls_dist.problem.resources import resources_of
 
 
@@ -23,17 +24,25 @@ def explode(instance: Instance, own: Floats) -> Floats:
     return total
 
 
+@per_instance
 def useful_surplus(instance: Instance) -> Floats:
-    """By item, as a column: what it may pay to make beyond all needs, to use up stock that is dearer to hold."""
+    """By item, as a column: what it may pay to make beyond all needs, to use up stock that is dearer to hold.
+
+    Stock goes into an item's earliest units. A last unit that holds none could be left out, with all that goes into it.
+    """
+    from_stock = np.zeros(len(instance.items))
+    if instance.surplus == "forbid" or not instance.initial_stock[instance.level > 0].any():
+        return from_stock[:, None]
     held_to_end = np.cumsum(instance.holding_cost[:, ::-1], axis=1)[:, ::-1]
     added_cost = instance.unit_cost + held_to_end
-    from_stock = np.zeros(len(instance.items))
     for arc in range(len(instance.arc_parent) - 1, -1, -1):
         parent, component, quantity = instance.arc_parent[arc], instance.arc_component[arc], instance.arc_quantity[arc]
         lead = instance.earliest[parent]
         added_cost[parent, lead:] -= quantity * held_to_end[component, : instance.periods - lead]
-        from_stock[parent] += (instance.initial_stock[component] + from_stock[component]) / quantity
-    surplus: Floats = (from_stock * (added_cost < 0).any(axis=1))[:, None]
+        from_stock[parent] = max(
+            from_stock[parent], (instance.initial_stock[component] + from_stock[component]) / quantity
+        )
+    surplus: Floats = (np.maximum(from_stock - net_totals(instance)[0], 0) * (added_cost < 0).any(axis=1))[:, None]
     return surplus
 
 

@@ -28,6 +28,8 @@ SHARED_PARTS = generate(
     Recipe(items=40, periods=18, levels=5, end_items=4, complexity=0.02, tbo_end=1, max_lead_time=1)
 )
 HARD = scattered(items=150, periods=30, levels=4, end_items=5, complexity=0.02)
+# Its lead times leave a gap that takes long to close.
+UNEVEN = scattered(items=60, periods=30, levels=4, end_items=4, complexity=0.05, max_lead_time=2)
 # The parts cost 10 a period to hold and the product 1, so it pays to make 10 products although only one is wanted.
 SURPLUS = build_instance(
     "surplus", 3, [Item("A", 5, 1, demand=[0, 0, 1]), Item("B", 5, 5, initial_stock=20)], [Arc("A", "B", 2)]

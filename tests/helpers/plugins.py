@@ -48,7 +48,7 @@ class Troubled(RandomSetups):
         flag = self.params.while_exists
         if self.steps == self.params.at_step and (not flag or Path(flag).exists()):
             if self.params.once:
-                Path(flag).unlink()
+                Path(flag).unlink(missing_ok=True)
             match self.params.trouble:
                 case "raise":
                     raise ZeroDivisionError("no luck")

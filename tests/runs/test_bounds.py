@@ -12,7 +12,7 @@ from mlls_dist.problem.build import Item, build_instance
 from mlls_dist.solvers.lagrangian.grid import Grid
 from mlls_dist.solvers.mip.search import Mip
 from tests.helpers.commands import ROOT, invoke, run
-from tests.helpers.strategies import times
+from tests.helpers.strategies import random_instance, times
 
 EXAMPLE = "example:weed-6x10"
 MIXED = ROOT / "tests/solvers/cases/mixed-magnitudes.json"
@@ -74,10 +74,11 @@ def test_a_solver_does_not_clip_its_own_false_bound(monkeypatch, name, instance)
 
 
 def test_auto_keeps_the_bound_that_stands_when_another_falls(monkeypatch):
-    take, alone = Mip._take, solve(MIXED, "lagrangian")
+    instance = random_instance(12, 3, 4)  # on which lagrangian has the optimum, but no proof
+    take, alone = Mip._take, solve(instance, "lagrangian")
     monkeypatch.setattr(Mip, "_take", lambda mip, event: take(mip, event._replace(bound=event.bound and 1e30)))
     with warnings.catch_warnings(record=True, action="always") as caught:
-        solution = solve(MIXED)
+        solution = solve(instance)
     assert [warning.category for warning in caught] == [BoundWarning]
     assert (solution.cost, solution.lower_bound) == (alone.cost, alone.lower_bound)
 

@@ -8,6 +8,7 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -21,9 +22,11 @@ from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize
 from mlls_dist.solvers.lagrangian.search import Lagrangian
 from mlls_dist.solvers.mip.search import Mip
-from tests.helpers.examples import SURPLUS
 from tests.helpers.optima import optimum
-from tests.helpers.strategies import SMALL_CAPACITATED, instances
+from tests.helpers.strategies import SMALL_CAPACITATED, instances, random_instance
+
+# Its optimum makes a surplus that `lagrangian` does not find.
+DEAD_STOCK = random_instance(39, 3, 4)
 
 
 def test_it_is_the_default_and_proves_an_example_without_highs():
@@ -61,9 +64,9 @@ def test_a_capacitated_instance_is_solved_or_proved_infeasible(instance):
 
 
 def test_highs_finishes_what_lagrangian_leaves_open():
-    assert solve(SURPLUS, "lagrangian").cost > 34
-    solution = solve(SURPLUS, "auto")
-    assert (solution.cost, solution.gap) == (pytest.approx(34), 0)
+    assert solve(DEAD_STOCK, "lagrangian").cost > optimum(DEAD_STOCK) + 1
+    solution = solve(DEAD_STOCK, "auto")
+    assert (solution.cost, solution.gap) == (pytest.approx(optimum(DEAD_STOCK)), 0)
 
 
 def test_a_gap_that_is_met_is_not_narrowed_further():
@@ -80,18 +83,28 @@ def test_small_instances_are_proved_optimal_whatever_their_features(instance):
 
 
 def test_the_plan_outlives_a_failed_proof():
-    with closing(Auto(SURPLUS, SolverParams(), 1)) as search:
+    with closing(Auto(DEAD_STOCK, SolverParams(), 1)) as search:
         while not getattr(search.method, "process", None):
             search.advance(1)
         os.kill(search.method.process.pid, signal.SIGKILL)
         while not search.finished:
             search.advance(1)
-    assert search.lower_bound <= search.cost == pytest.approx(verify(SURPLUS, search.lots()).cost)
+    assert search.lower_bound <= search.cost == pytest.approx(verify(DEAD_STOCK, search.lots()).cost)
 
 
 def test_it_goes_by_the_features_that_its_methods_list(monkeypatch):
-    assert isinstance(Auto(SURPLUS, SolverParams(), 1).main, Lagrangian)
+    assert isinstance(Auto(DEAD_STOCK, SolverParams(), 1).main, Lagrangian)
     monkeypatch.setattr(Mip, "supported_features", frozenset())
-    assert solve(SURPLUS).cost > 34
+    assert solve(DEAD_STOCK).gap > 0
     monkeypatch.setattr(Lagrangian, "supported_features", frozenset())
-    assert isinstance(Auto(SURPLUS, SolverParams(), 1).main, FixAndOptimize)
+    assert isinstance(Auto(DEAD_STOCK, SolverParams(), 1).main, FixAndOptimize)
+
+
+def test_lagrangian_goes_on_with_the_plan_of_an_early_turn_of_mip():
+    search = Auto(DEAD_STOCK, SolverParams(), 1)
+    best = solve(DEAD_STOCK, "mip")
+    search.main.advance(1)
+    search.main.take_over(np.array(list(best.production.values())), best.cost)
+    while not search.main.finished:
+        search.main.advance(100)
+    assert search.main.cost == pytest.approx(best.cost) == verify(DEAD_STOCK, search.main.lots()).cost

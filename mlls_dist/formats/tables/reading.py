@@ -8,6 +8,7 @@ from pydantic import field_validator
 
 from mlls_dist.errors import suggestion
 from mlls_dist.formats.tables.names import FIELDS
+from mlls_dist.problem.instance import Rule
 from mlls_dist.problem.schema import Day, Settings
 
 
@@ -18,6 +19,7 @@ class ReadingOptions(TypedDict, total=False):
     decimal: Literal["point", "comma"] | None
     dates: Literal["day-first", "month-first"] | None
     encoding: str | None
+    surplus: Rule | None
 
 
 class Reading(Settings):
@@ -27,6 +29,7 @@ class Reading(Settings):
     decimal: Literal["point", "comma"] | None = None
     dates: Literal["day-first", "month-first"] | None = None
     encoding: str | None = None
+    surplus: Rule | None = None
 
     @field_validator("column", mode="before")
     @classmethod

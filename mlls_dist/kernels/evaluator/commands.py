@@ -14,12 +14,12 @@ from numba.extending import intrinsic
 
 from mlls_dist.kernels.capacity import decode_within_capacity
 from mlls_dist.kernels.decode import Plan, decode, gather_requirements, new_plan, open_early_setups
-from mlls_dist.kernels.evaluator.walk import Walk, keep_moves, move, new_walk, stage, start_from, undo_moves
 from mlls_dist.kernels.jit import c_function, inline, kernel
 from mlls_dist.kernels.model import Model, model_of
 from mlls_dist.kernels.mutations import copy_all, spread_to_components
 from mlls_dist.kernels.trial import Trial, begin_move, evaluate, keep, new_trial, reprice, revert, set_setup
 from mlls_dist.kernels.wagner_whitin import Workspace, new_workspace, wagner_whitin
+from mlls_dist.kernels.walk import Walk, keep_moves, move, new_walk, stage, start_from, undo_moves
 from mlls_dist.problem.instance import Floats, Instance, Ints
 
 # LOAD and PRICE take the setups in `scratch`.

@@ -10,14 +10,16 @@ from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.problem.resources import ResourceIndex
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.capacity import PricedRelaxation
-from mlls_dist.solvers.lagrangian.certificate import ROUNDING, SHARE_FLOOR
-from mlls_dist.solvers.lagrangian.costs import new_costs, settle_stock, update_costs
+from mlls_dist.solvers.lagrangian.certificate import SHARE_FLOOR
 from mlls_dist.solvers.lagrangian.dive import Dive
 from mlls_dist.solvers.lagrangian.relaxation import SET_UP_EFFORT
 from mlls_dist.solvers.lagrangian.sizing import BYTES_PER_CELL, Sizing
+from mlls_dist.solvers.lagrangian.stock import bound_without_setups
+from mlls_dist.solvers.lagrangian.supply import settle_stock
 
 CELL_LIMIT = 400 * 2**20 // BYTES_PER_CELL
-GROWTH = 3.0
+CELLS_PER_LOT, FEW_CELLS = 50, 200_000
+LEAST_STAKE = 0.3
 ITERATIONS_PER_ROUND = 25
 ROUNDS_PER_TURN = 5
 # The bound is left alone once a turn adds less than this share to it.
@@ -33,14 +35,17 @@ class CapacitatedBound:
         model = model_of(instance)
         self.instance, self.jobs, self._stream = instance, jobs, stream
         self.setups = lots > 0  # as last suggested
-        self._supply = settle_stock(model)
-        self.bound = update_costs(model, self._supply, new_costs(model)) * (1 - ROUNDING)
+        self._supply = settle_stock(instance)
+        self.bound = bound_without_setups(instance)
         self._relaxation: PricedRelaxation | None = None
         self.prices = np.zeros_like(resources.capacity)  # of time, at the best bound
         self._turns = self._dives = 0
         self._last_bound = -1.0
-        if self._supply.demand.any():
-            sizing = Sizing(instance, jobs, self._supply.demand, self.setups, GROWTH, CELL_LIMIT)
+        if self._supply.net.any():
+            stake = (model.setup_cost * self.setups).sum(axis=1)
+            stake += LEAST_STAKE * (stake.mean() or 1.0)  # setups that take time are dear, whatever they cost
+            wanted = max(CELLS_PER_LOT * lots.size, FEW_CELLS)
+            sizing = Sizing(instance, jobs, self._supply, self.setups, stake, wanted, CELL_LIMIT)
             jobs.push(sizing.choose, partial(self._relax, sizing, resources, lots))
 
     def raise_bound(self) -> int:
@@ -70,7 +75,7 @@ class CapacitatedBound:
     def _relax(self, sizing: Sizing, resources: ResourceIndex, lots: Floats) -> int:
         if sizing.chosen:
             self._relaxation = PricedRelaxation(
-                self.instance, self.jobs, self._supply, sizing.chosen, CELL_LIMIT, resources, lots
+                self.instance, self.jobs, sizing.chosen[:2], CELL_LIMIT, resources, lots
             )
         return SET_UP_EFFORT * lots.size
 
@@ -88,5 +93,5 @@ class CapacitatedBound:
 
     def _resume(self, pace: float) -> int:
         assert self._relaxation
-        self._relaxation.pace, self._relaxation.share_floor = pace, SHARE_FLOOR
+        self._relaxation.pace, self._relaxation.share_floor, self._relaxation.urgency = pace, SHARE_FLOOR, 0.0
         return 0

@@ -71,7 +71,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     Params = FixAndOptimizeParams
     source = "Helber and Sahling (2010); docs/capacity.md"
-    revision = 2
+    revision = 3
 
     def start(self) -> None:
         instance = self.instance

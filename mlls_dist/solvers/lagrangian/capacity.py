@@ -15,11 +15,9 @@ from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.problem.resources import ResourceIndex, loads_of
 from mlls_dist.solvers.jobs import JobStack
 from mlls_dist.solvers.lagrangian.certificate import ROUNDING
-from mlls_dist.solvers.lagrangian.costs import Singles, Supply, update_costs
-from mlls_dist.solvers.lagrangian.iteration import Cells, Network, locate, node_range
-from mlls_dist.solvers.lagrangian.network import Layout
-from mlls_dist.solvers.lagrangian.relaxation import Fixing, Relaxation
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE, add_last, load, singles, slide, store, to_singles
+from mlls_dist.solvers.lagrangian.costs import Singles, update_costs
+from mlls_dist.solvers.lagrangian.network import Layout, Network
+from mlls_dist.solvers.lagrangian.relaxation import Fixing, Relaxation, Start, cold_start
 from mlls_dist.solvers.lagrangian.stock import trace_let_off
 from mlls_dist.solvers.loads import usual_prices
 from mlls_dist.solvers.lot_limits import largest_lots
@@ -27,9 +25,6 @@ from mlls_dist.solvers.lot_limits import largest_lots
 # For an excess of one usual load, a price moves by this share of the usual price and of itself.
 PRICE_STEP = 0.04
 LIMIT_PRICE_STEP = 0.1
-# Steps that are too long make prices swing, so they shrink whenever the bound falls.
-SHRINKING = 0.75
-LEAST_PACE = 0.1
 # Where no plan exists, prices would rise for ever. They stop at this many times the usual one.
 HIGHEST_PRICE = 1e5
 PRICING_EFFORT = 6  # for each item and period
@@ -53,18 +48,16 @@ class PricedRelaxation(Relaxation):
         self,
         instance: Instance,
         jobs: JobStack,
-        supply: Supply,
         design: tuple[Network, Layout],
         cell_limit: int,
         resources: ResourceIndex,
         lots: Floats,
     ) -> None:
         """`lots` is a plan, which need not fit the capacities. It shows how large lots and loads are."""
-        super().__init__(instance, jobs, supply, *design, cell_limit)
+        super().__init__(instance, jobs, cold_start(instance, *design, lots), cell_limit)
         if len(resources.item):
             self.grid.step = 0.0  # capacity splits lots anywhere
-        if supply.shares_stock:
-            self.price_stock(lots)
+        self._counted_until[:] = instance.periods
         self.resources = resources
         price, loads, last_load = np.zeros((3, *resources.capacity.shape))
         usual = usual_prices(instance, resources, lots), np.maximum(loads_of(resources, lots).mean(axis=1), 1e-9)
@@ -72,18 +65,15 @@ class PricedRelaxation(Relaxation):
         self.capacity_prices = CapacityPrices(
             price, loads, last_load, *usual, largest_lots(instance), limit_price, overflow, unit_cost, setup_cost
         )
-        self.pace = 1.0  # of the prices; at 0 they stand still
-        self._made = np.zeros_like(self.mean_usage)
         self._saved_capacity_prices = price.copy(), limit_price.copy()
 
-    def save(self) -> None:
-        super().save()
+    def save(self) -> Start:
         self._saved_capacity_prices = self.capacity_prices.price.copy(), self.capacity_prices.limit_price.copy()
+        return super().save()
 
     def restore(self, fixings: tuple[Fixing, ...] = ()) -> int:
-        assert not fixings, "an open setup rules out carried stock, which only holds without capacity"
         self.capacity_prices.price[:], self.capacity_prices.limit_price[:] = self._saved_capacity_prices
-        return super().restore()
+        return super().restore(fixings)
 
     def _fill_costs(self) -> float:
         prices, model = self.capacity_prices, model_of(self.instance)
@@ -91,26 +81,17 @@ class PricedRelaxation(Relaxation):
         priced = model._replace(unit_cost=prices.unit_cost, setup_cost=prices.setup_cost)
         return update_costs(priced, self.supply, self.costs) - worth * (1 + ROUNDING)
 
-    def _iterate_blocks(self, first: int, end: int) -> None:
-        super()._iterate_blocks(first, end)
-        _add_flows(self.network, self.cells, self._made, first, end)
+    def _adjust_prices(self) -> bool:
+        tables = self.tables
+        if not super()._adjust_prices():
+            trace_let_off(model_of(self.instance), self.supply, self.costs, tables.let_off, tables.made)
+        _adjust(self.resources, self.capacity_prices, tables.made, tables.usage, self.pace)
+        return True
 
     def _end_iteration(self) -> int:
-        let_off, drawn = self.tables.let_off.copy(), np.zeros(len(self._made))
-        trace_let_off(model_of(self.instance), self.costs, let_off, self._made, drawn)
-        _adjust(self.resources, self.capacity_prices, self._made, self.tables.usage, self.pace)
-        self._made[:] = 0
-        effort = 0 if self.stock_prices else self._update_costs()  # with stock prices, the base class updates them
-        effort += super()._end_iteration()
+        effort = super()._end_iteration()
         self.tables.setup[:] = self.costs.setup
-        return effort + PRICING_EFFORT * self._made.size
-
-    def _end_certificate(self) -> int:
-        before = self.bound
-        super()._end_certificate()
-        if self.bound < before:
-            self.pace = max(self.pace * SHRINKING, LEAST_PACE)
-        return 0
+        return effort + PRICING_EFFORT * self.mean_usage.size
 
 
 @kernel
@@ -138,22 +119,6 @@ def _price_work(model: Model, resources: ResourceIndex, prices: CapacityPrices) 
             if prices.price[resource, t] > 0:
                 worth += prices.price[resource, t] * resources.capacity[resource, t]
     return worth
-
-
-@kernel
-def _add_flows(network: Network, cells: Cells, made: Singles, first: int, end: int) -> None:
-    for block in range(first, end):
-        demand = to_singles(load(network.blocks.demand, block * VECTOR_SIZE))
-        top, end_node = node_range(network, block)
-        for node in range(top, end_node):
-            lags, _, cell, entry = locate(network, cells.layout, block, node)
-            units, total = demand * singles(network.nodes.units[node]), singles(0)
-            for lag in range(lags):
-                total = total + units * load(cells.flow, cell + lag * VECTOR_SIZE)
-                add_last(made, entry - lag, total)
-                total = slide(total)
-            if lags:
-                store(made, entry - lags, load(made, entry - lags) + total)
 
 
 @kernel

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.kernels.decode import Plan, try_decode
+from mlls_dist.kernels.decode import TOLERANCE
 from mlls_dist.kernels.jit import inline, kernel
 from mlls_dist.kernels.model import Model
+from mlls_dist.kernels.walk import keep_moves, undo_moves
 from mlls_dist.problem.instance import Flags, Ints
+from mlls_dist.solvers.lagrangian.polish import Polisher, make_move, put
 
 
 class Patches(NamedTuple):
@@ -57,6 +59,15 @@ def _find(leader: Ints, cell: int) -> int:
     return cell
 
 
-def cost_of(model: Model, setups: Flags, scratch: Plan) -> float:
-    scratch.setups[:] = setups
-    return try_decode(model, scratch)
+@kernel
+def take_better_patches(polisher: Polisher, patches: Patches, other: Flags) -> float:
+    """Into the polisher's plan, from `other`. Returns the cost."""
+    model, walk, periods = polisher.model, polisher.walk, other.shape[1]
+    for patch in range(len(patches.first) - 1):
+        for cell in patches.cell[patches.first[patch] : patches.first[patch + 1]]:
+            put(polisher, cell // periods, cell % periods, other.flat[cell])
+        if make_move(polisher) < walk.status[0]["kept_cost"] * (1 - TOLERANCE):
+            keep_moves(model, walk, polisher.scratch)
+        else:
+            undo_moves(walk)
+    return float(walk.status[0]["cost"])

@@ -8,7 +8,7 @@ from mlls_dist.kernels.decode import Plan, gather_requirements, open_early_setup
 from mlls_dist.kernels.jit import inline, kernel
 from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.wagner_whitin import Workspace, wagner_whitin
-from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.instance import Floats, Instance, Ints, per_instance
 from mlls_dist.problem.netting import lot_for_lot
 
 # Of an item's total. A setup that was charged to less than this would swamp all other costs.
@@ -24,6 +24,11 @@ class Prices(NamedTuple):
 
 
 def new_prices(instance: Instance) -> Prices:
+    return Prices(np.zeros(instance.demand.shape), np.zeros(instance.demand.shape), _least_draws(instance))
+
+
+@per_instance
+def _least_draws(instance: Instance) -> Floats:
     required = lot_for_lot(instance)
     floor = (LEAST_DRAW_SHARE * (required.sum(axis=1) + instance.initial_stock)).tolist()
     pieces = np.concatenate([required, instance.demand], axis=1)
@@ -31,7 +36,7 @@ def new_prices(instance: Instance) -> Prices:
     arcs = instance.arc_parent.tolist(), instance.arc_component.tolist(), instance.arc_quantity.tolist()
     for parent, component, quantity in zip(*arcs, strict=True):
         least[component] = min(least[component], quantity * least[parent])
-    return Prices(np.zeros(required.shape), np.zeros(required.shape), np.maximum(least, floor))
+    return np.array(list(map(max, least, floor)))
 
 
 @kernel

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.instance import Instance, per_instance
 from mlls_dist.solvers.divisors import amount_steps, common_divisor
 from mlls_dist.solvers.lagrangian.certificate import ROUNDING
-from mlls_dist.solvers.lagrangian.costs import Supply
+from mlls_dist.solvers.lagrangian.supply import Supply, settle_stock
 
 
 class Grid:
@@ -26,6 +26,11 @@ class Grid:
         if self.step > ROUNDING * abs(bound):
             return self.origin + math.ceil((bound - self.origin) / self.step) * self.step
         return bound
+
+
+@per_instance
+def grid_of(instance: Instance) -> Grid:
+    return Grid(instance, settle_stock(instance))
 
 
 def _cost_step(instance: Instance, supply: Supply) -> float:

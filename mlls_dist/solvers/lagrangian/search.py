@@ -2,46 +2,57 @@
 
 for each share of inherited setup costs:                    Incumbent.construct
     plan by sequential Wagner-Whitin, and descend
+try plans that make each item at a fixed interval           _improve_first_plans, as are the next two
+polish the periods in which stock lasts
+where stock may pay to be used up: add surplus
 bound = the cost if setups were free                        _bound_without_setups
-build a small relaxation, and ascend at its root            _size, _relax
+build a small network, and ascend at its root               Root.grow
 while a gap is left, and `patience` dives have narrowed it: _take_turns
-    after a few dives, once: build a larger relaxation
-    if a branch waits and the bound has had less than its share of the effort:
-        ascend on the lowest branch; close or split it      Tree.visit
-    else:
-        dive, round, descend, and cross with the best plan  Dive.start
+    send errands ahead: dives, and the lowest branches      _send
+    now and then: polish the best plan, or build a larger network
+    if the root's bound still rises and has had less than its share of the effort: ascend there
+    else: take in the oldest errand's plan and branches     _collect
 """
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 from pydantic import Field
 
-from mlls_dist.kernels.model import model_of
-from mlls_dist.kernels.rng import new_stream
 from mlls_dist.methods.base import MAX_COUNT
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
+from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats, Instance
 from mlls_dist.solvers.base import Solver, SolverParams
+from mlls_dist.solvers.errands import MOST_ERRANDS, Errand, ErrandQueue
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
-from mlls_dist.solvers.lagrangian.certificate import ROUNDING
-from mlls_dist.solvers.lagrangian.costs import new_costs, settle_stock, update_costs
-from mlls_dist.solvers.lagrangian.dive import Dive
+from mlls_dist.solvers.lagrangian.accounts import NEARLY_PROVED, Account, is_due
+from mlls_dist.solvers.lagrangian.branching import Branch, Tree
 from mlls_dist.solvers.lagrangian.incumbent import Incumbent
-from mlls_dist.solvers.lagrangian.relaxation import SET_UP_EFFORT, Relaxation
-from mlls_dist.solvers.lagrangian.sizing import BYTES_PER_CELL, Sizing
-from mlls_dist.solvers.lagrangian.tree import Tree
+from mlls_dist.solvers.lagrangian.orders import Order, Outcome
+from mlls_dist.solvers.lagrangian.root import Root
+from mlls_dist.solvers.lagrangian.sizing import BYTES_PER_CELL
+from mlls_dist.solvers.lagrangian.stock import bound_without_setups
+from mlls_dist.solvers.lagrangian.supply import settle_stock
 
 # Progress is a gap this much smaller than at the last progress.
 PROGRESS = 0.02
-# The part of the work that goes to the bound while there is a branch to work on.
-BOUND_SHARE = 0.55
+POLISH_SHARE = 0.08  # of the effort, at most
+# A few errands are sent ahead, and one more after every so many. More keep more helpers busy, but from older plans.
+FEW_ERRANDS, FEW_DIVES, ERRANDS_A_STEP = 16, 3, 8
+# Closing branches pays even while the lowest one stays open.
+LEAST_GAIN_OF_BRANCHING = 0.005
+DEEP_EVERY = 4  # explorations
 # What a relaxation and a dive take for each item and period, beside the cells.
-TABLE_BYTES = 120
+TABLE_BYTES = 400
 INHERITED_SETUP_COSTS = (0.5, 1.0, 0.25, 0.0)
-# A small relaxation gives good plans sooner. One that is unrolled further then gives better bounds.
-FIRST_GROWTH, SECOND_GROWTH = 2.2, 6.0
-DIVES_BEFORE_GROWTH = 5
 FIRST_BOUND_EFFORT = 20  # for each item and period
+
+
+class _Sent(NamedTuple):
+    tree: Tree | None  # this and the next are None for a dive
+    branch: Branch | None
+    expected_effort: float
+    wants_start: bool = False
 
 
 class LagrangianParams(SolverParams):
@@ -56,34 +67,49 @@ class Lagrangian(Solver[LagrangianParams]):
 
     Params = LagrangianParams
     source = "docs/solver.md"
-    revision = 2
+    revision = 3
     supported_features = BASIC_FEATURES
+
+    @classmethod
+    def sends_errands(cls, instance: Instance) -> bool:
+        return True
 
     def start(self) -> None:
         super().start()
-        self.jobs = JobStack()
-        self.supply = settle_stock(model_of(self.standard.instance))
-        self.incumbent = Incumbent(self.standard.instance, self.jobs)
-        self.tree: Tree | None = None
-        self.dives = 0
-        self._cell_limit = self.params.memory * 2**20 // BYTES_PER_CELL
-        self._stream = new_stream(self.seed)
-        self._has_grown = False
-        self._bound = 0.0  # from before the current tree
-        self._bound_effort = 0
-        self._published: tuple[float, float, float | None] | None = None
+        instance, self.jobs = self.standard.instance, JobStack()
+        self.incumbent = Incumbent(instance, self.jobs)
+        self.root = Root(
+            instance, self.jobs, self.incumbent, self.allowed_gap, self.params.memory * 2**20 // BYTES_PER_CELL
+        )
+        self.dives, self.bounding = Account(), Account()
+        self._queue = ErrandQueue(self.instance)
+        self._sent: list[_Sent] = []  # by errand
+        self._collected = self._polish_effort = 0
+        self._first_bound = 0.0
+        self._published: tuple[float, float] | None = None
         self._gap_to_beat, self._dives_at_progress = math.inf, 0
         starts = (partial(self.incumbent.construct, inherited) for inherited in INHERITED_SETUP_COSTS)
-        self.jobs.push(*starts, self._bound_without_setups)
+        self.jobs.push(*starts, self._improve_first_plans, self._bound_without_setups)
 
-    def step(self) -> None:
-        end = self.jobs.effort + UNIT_EFFORT
-        while self.jobs.effort < end and not self.finished:
-            self.jobs.run_one()
-            self._publish()
+    def advance(self, units: int) -> int:
+        before = self.cost, self.lower_bound
+        for done in range(units):
+            self._queue.hand_out()
+            if self.jobs.next == self._collect and not self._queue.can_count():
+                return done
+            self._do_a_unit()
+            if self.finished or (self.cost, self.lower_bound) != before:
+                return done + 1
+        return units
 
     def lots(self) -> Floats:
         return self.incumbent.lots * self.standard.unit
+
+    def take_over(self, lots: Floats, cost: float) -> None:
+        """Another solver's plan, whose lots no setups need describe."""
+        if cost < self.cost:
+            self.incumbent.lots, self.incumbent.cost = lots / self.standard.unit, cost / self.standard.money
+            self._publish()
 
     def replace(self, index: int, setups: Flags) -> bool:
         """A migrant need not be better as a whole: its better patches are taken over."""
@@ -91,62 +117,130 @@ class Lagrangian(Solver[LagrangianParams]):
         self._publish()
         return True
 
+    def _do_a_unit(self) -> None:
+        """An errand is counted only at the beginning of one, so that no unit is left half done for lack of it."""
+        end = self.jobs.effort + UNIT_EFFORT
+        while True:
+            self.jobs.run_one()
+            self._publish()
+            if self.finished or self.jobs.effort >= end or self.jobs.next == self._collect:
+                return
+
     def _publish(self) -> None:
         money = self.standard.money
-        standing = self.incumbent.cost * money, self._bound * money, self.tree.bound * money if self.tree else None
+        standing = self.incumbent.cost * money, max(self._first_bound, self.root.bound) * money
         if standing != self._published:
             self.cost, self._published = standing[0], standing
-            self.claim(*standing[1:])
+            self.claim(standing[1])
             self.finished |= not self.has_gap
         self.finished |= not self.jobs
 
-    def _bound_without_setups(self) -> int:
-        model = model_of(self.standard.instance)
-        self._bound = update_costs(model, self.supply, new_costs(model)) * (1 - ROUNDING)
-        if self.supply.demand.any() and TABLE_BYTES * self.supply.demand.size <= self.params.memory * 2**20:
-            self._size(FIRST_GROWTH)
-        return FIRST_BOUND_EFFORT * self.supply.demand.size
-
-    def _size(self, growth: float) -> None:
-        instance = self.standard.instance
-        sizing = Sizing(instance, self.jobs, self.supply.demand, self.incumbent.setups, growth, self._cell_limit)
-        self.jobs.push(sizing.choose, partial(self._relax, sizing))
-
-    def _relax(self, sizing: Sizing) -> int:
-        """Start on the chosen relaxation, unless it is no tighter than the one at work."""
-        known_nodes = len(self.tree.relaxation.network.nodes.item) if self.tree else 0
-        if sizing.chosen and len(sizing.chosen[0].nodes.item) > known_nodes:
-            relaxation = Relaxation(self.standard.instance, self.jobs, self.supply, *sizing.chosen, self._cell_limit)
-            if self.supply.shares_stock:
-                relaxation.price_stock(self.incumbent.lots)
-            self._bound = (self.lower_bound or 0.0) / self.standard.money
-            self.tree = Tree(self.jobs, relaxation, self.incumbent, self.allowed_gap)
-            self._take_bounding_turn()
-        elif self.tree:
-            self.jobs.push(self._take_turns)
-        return SET_UP_EFFORT * self.supply.demand.size
-
-    def _take_turns(self) -> int:
-        assert self.tree
-        if (gap := self.cost - (self.lower_bound or 0.0)) < self._gap_to_beat:
-            self._gap_to_beat, self._dives_at_progress = gap * (1 - PROGRESS), self.dives
-        if self.dives - self._dives_at_progress >= self.params.patience:
-            return 0
-        if self.dives >= DIVES_BEFORE_GROWTH and not self._has_grown:
-            self._has_grown = True
-            self._size(SECOND_GROWTH)
-        elif self.tree.waiting and self._bound_effort <= BOUND_SHARE * self.jobs.effort:
-            self._take_bounding_turn()
-        else:
-            dive = Dive(self.jobs, self.tree.relaxation, self.incumbent, self._stream, self.dives)
-            self.dives += 1
-            self.jobs.push(dive.start, self._take_turns)
+    def _improve_first_plans(self) -> int:
+        supply, incumbent = settle_stock(self.standard.instance), self.incumbent
+        self.jobs.push(
+            incumbent.try_cycles,
+            *[incumbent.polish_start] * supply.shares_stock,
+            *[incumbent.seek_surplus] * supply.may_pay_surplus,
+        )
         return 0
 
-    def _take_bounding_turn(self) -> None:
-        assert self.tree
-        self.jobs.push(self.tree.visit, partial(self._count_bound_effort, self.jobs.effort), self._take_turns)
+    def _bound_without_setups(self) -> int:
+        supply, self._first_bound = settle_stock(self.standard.instance), bound_without_setups(self.standard.instance)
+        if supply.net.any() and TABLE_BYTES * supply.demand.size <= self.params.memory * 2**20:
+            self.jobs.push(self.root.grow, self._take_turns)
+        if supply.may_pay_surplus:
+            self.jobs.push(self.incumbent.try_other_surplus)
+        return FIRST_BOUND_EFFORT * supply.demand.size
 
-    def _count_bound_effort(self, since: int) -> int:
-        self._bound_effort += self.jobs.effort - since
+    def _take_turns(self) -> int:
+        root, effort = self.root, self.jobs.effort
+        if (gap := self.incumbent.cost - root.bound) < self._gap_to_beat:
+            self._gap_to_beat, self._dives_at_progress = gap * (1 - PROGRESS), self.dives.turns
+        patience = self.params.patience * (2 if gap < NEARLY_PROVED * self.incumbent.cost else 1)
+        if root.relaxation is None or self.dives.turns - self._dives_at_progress >= patience:
+            return 0
+        self.jobs.push(self._take_turns)
+        self._recall()
+        self._send()
+        if not self._collected:
+            self.jobs.push(self._collect)
+        elif self._polish_effort <= POLISH_SHARE * effort and not self.incumbent.is_polished:
+            self.jobs.push(self._polish)
+        elif root.should_grow:
+            self.jobs.push(root.grow, partial(self._credit_bound, root.bound, effort))
+        elif root.tree is None and (self._bound_is_due() or not self._sent):
+            self.jobs.push(root.visit, partial(self._credit_bound, root.bound, effort))
+        else:
+            self.jobs.push(self._collect)
+        return 0
+
+    def _bound_is_due(self, after: float = 0.0) -> bool:
+        return is_due(self.bounding, self.dives, 1 - self.root.bound / self.incumbent.cost, after)
+
+    def _recall(self) -> None:
+        """The errands on a tree that a larger network has replaced."""
+        for place in reversed(range(len(self._sent))):
+            tree, _, expected, _ = self._sent[place]
+            if tree and tree is not self.root.tree:
+                self.bounding.owed -= expected
+                del self._sent[place], self._queue.errands[place]
+
+    def _send(self) -> None:
+        root = self.root
+        most = min(FEW_ERRANDS + self._collected // ERRANDS_A_STEP, MOST_ERRANDS) if self._collected else 1
+        while len(self._sent) < most:
+            has_enough_dives = self.dives.sent - self.dives.turns >= FEW_DIVES + self.dives.turns // ERRANDS_A_STEP
+            tree = root.tree if self._bound_is_due() and not root.should_grow else None
+            if tree and (branch := tree.take(self.incumbent.cost * (1 - self.allowed_gap))):
+                self._send_branch(tree, branch)
+            elif has_enough_dives or (self._sent and self._bound_is_due(root.next_effort)):
+                return
+            else:
+                self._queue.errands.append(Errand(self._order(self.dives), root.dive_start))
+                self._sent.append(_Sent(None, None, self.dives.send()))
+
+    def _send_branch(self, tree: Tree, branch: Branch) -> None:
+        assert self.root.relaxation
+        start = branch.start or self.root.relaxation.start
+        promised = sum(sent.wants_start for sent in self._sent) + 1
+        wants_start = tree.kept_cells + promised * start.cells.layout.cells <= self.root.cell_limit // 2
+        order = self._order(self.bounding)._replace(
+            branch=branch._replace(start=None),
+            lowest=self.root.bound if self.bounding.sent % DEEP_EVERY else math.inf,
+            wants_start=wants_start,
+        )
+        self._queue.errands.append(Errand(order, start))
+        self._sent.append(_Sent(tree, branch, self.bounding.send(), wants_start))
+
+    def _order(self, account: Account) -> Order:
+        best, turn = self.incumbent, account.sent
+        return Order(best.lots, best.cost, best.surplus, self.root.cell_limit, turn, self.seed + turn, self.allowed_gap)
+
+    def _collect(self) -> int:
+        effort, errand = self._queue.count()
+        if errand is None:
+            self.jobs.push(self._collect)
+            return effort
+        assert errand.done
+        outcome: Outcome = errand.done.outcome
+        (tree, branch, expected, _), bound, cost = self._sent.pop(0), self.root.bound, self.incumbent.cost
+        self._collected += 1
+        if tree and branch:
+            tree.give_back(branch, outcome.left, outcome.closed_bound, outcome.start)
+        account, spent = self.bounding if tree else self.dives, errand.done.effort
+        self.jobs.push(partial(self._credit, account, cost - bound, spent, expected))
+        return effort + (0 if outcome.setups is None else self.incumbent.consider(outcome.setups))
+
+    def _polish(self) -> int:
+        effort = self.incumbent.polish_best()
+        self._polish_effort += effort
+        return effort
+
+    def _credit(self, account: Account, gap: float, spent: int, expected: float) -> int:
+        gain = 1 - (self.incumbent.cost - self.root.bound) / gap
+        account.settle(max(gain, LEAST_GAIN_OF_BRANCHING) if account is self.bounding else gain, spent, expected)
+        return 0
+
+    def _credit_bound(self, bound: float, since: int) -> int:
+        self.bounding.settle((self.root.bound - bound) / (self.incumbent.cost - bound), self.jobs.effort - since, 0)
         return 0

@@ -1,4 +1,4 @@
-"""Eight floats that kernels treat as one number.
+"""Sixteen floats that kernels treat as one number.
 
 The relaxation's inner loops are too short for numba to vectorise, so they name LLVM's vector type themselves. LLVM maps
 it to whatever registers a processor has, and every operation is plain IEEE arithmetic, whichever those are.
@@ -10,9 +10,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-VECTOR_SIZE = 8
+VECTOR_SIZE = 16
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -41,7 +42,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any
 
 @_instruction
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The eight values from a flat index on, in a contiguous array of any shape. Nothing checks the bounds."""
+    """The values from a flat index on, in a contiguous array of any shape. Nothing checks the bounds."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
@@ -55,6 +56,19 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
     return types.void(array, types.intp, _Vector(array.dtype)), emit
+
+
+@_instruction
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Have the memory at a flat index fetched for writing. It need not lie within the array."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (1, 3, 1))])
+
+    return types.void(array, types.intp), emit
 
 
 def _repeat(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -73,6 +87,14 @@ def singles(_: Any, value: Any) -> Any:
 def doubles(_: Any, value: Any) -> Any:
     """A number in every element, as float64."""
     return _Vector(types.float64)(types.float64), _repeat
+
+
+@_instruction
+def like(_: Any, array: Any, value: Any) -> Any:
+    """A number in every element, of the array's precision."""
+    return _Vector(array.dtype)(array, array.dtype), lambda context, builder, kinds, values: _repeat(
+        context, builder, kinds, values[1:]
+    )
 
 
 def _convert(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -111,7 +133,7 @@ def slide(_: Any, vector: Any) -> Any:
 
 @_instruction
 def add_last(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Add the last element alone to its place among the eight values from a flat index on."""
+    """Add the last element alone to its place among the values from a flat index on."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         last = ir.IntType(32)(VECTOR_SIZE - 1)

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.netting import net_totals
 from mlls_dist.solvers.lot_limits import explode, largest_lots, useful_lots, useful_surplus
 from mlls_dist.solvers.mip.builder import Builder
 
@@ -34,6 +35,8 @@ class Formulation(Builder):
                 nothing = np.zeros_like(instance.demand)
                 self._add_layer(everything, nothing, explode(instance, nothing + useful_surplus(instance)))
         self._share_stock()
+        if instance.surplus == "forbid":
+            self._forbid_surplus()
         self.limit_loads(self.resources.capacity, self.resources.overtime_cost)
 
     def _add_commodities(self, item: int) -> None:
@@ -57,6 +60,11 @@ class Formulation(Builder):
         # A layer that ends before the horizon does may leave nothing behind, as nobody would pay for holding it.
         may_keep = (np.arange(periods) < periods - 1) | (periods == instance.periods)
         self.add_layer(items, demand, limit, np.where(can_have & may_keep, np.inf, 0.0))
+
+    def _forbid_surplus(self) -> None:
+        totals = self.program.add_rows(net_totals(self.instance)[0])
+        for layer in self.layers:
+            self.program.add_terms(totals[layer.items, None], layer.lots, 1)
 
     def _share_stock(self) -> None:
         stock = self.instance.initial_stock

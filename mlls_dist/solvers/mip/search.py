@@ -35,7 +35,7 @@ class Mip(HighsSearch[MipParams]):
 
     Params = MipParams
     source = "HiGHS, on the big-M or the multi-commodity formulation"
-    revision = 3
+    revision = 4
 
     def start(self) -> None:
         name = self.params.formulation

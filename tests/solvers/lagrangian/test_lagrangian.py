@@ -1,6 +1,7 @@
 """The whole method: valid bounds, optimal plans, its stopping rules and its life as an island."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,10 @@ from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.solvers.lagrangian.search import Lagrangian, LagrangianParams
 from mlls_dist.solvers.lagrangian.sizing import BYTES_PER_CELL
 from tests.helpers import twins
-from tests.helpers.examples import HARD, SURPLUS, scattered
+from tests.helpers.examples import HARD, UNEVEN, scattered
 from tests.helpers.optima import brute_force, optimum
 from tests.helpers.searches import new_island
-from tests.helpers.strategies import TINY, instances
+from tests.helpers.strategies import TINY, instances, random_instance
 
 
 def finish(instance, **params):
@@ -32,7 +33,7 @@ def check_against(instance, best):
     shares_stock = instance.initial_stock[instance.level > 0].any()
     search = finish(instance, patience=2 if shares_stock else 60)
     assert search.cost == pytest.approx(twins.cost_of(instance, search.lots()), abs=1e-6)
-    assert search.lower_bound <= best + 1e-5
+    assert search.lower_bound <= best + 1e-5 and search.withdrawn_bound is None
     if not shares_stock:
         assert search.cost == pytest.approx(best, abs=1e-5)
         assert search.lower_bound == pytest.approx(best, rel=1e-6, abs=1e-5)
@@ -50,8 +51,12 @@ def test_bound_and_plan_against_mip(instance):
     check_against(instance, optimum(instance))
 
 
-def test_the_bound_allows_for_plans_that_make_a_surplus():
-    assert 0 < finish(SURPLUS, patience=3).lower_bound <= 34
+@pytest.mark.parametrize("seed", [321, 100245, 100459])
+@pytest.mark.parametrize("surplus", ["allow", "forbid"])
+def test_the_bound_holds_where_stock_is_best_kept_for_later(seed, surplus):
+    random = np.random.default_rng(seed)
+    instance = replace(random_instance(seed, int(random.integers(2, 9)), int(random.integers(2, 12))), surplus=surplus)
+    check_against(instance, optimum(instance))
 
 
 def test_stock_that_bridges_a_lead_time_is_used_up_in_one_lot():
@@ -77,7 +82,7 @@ def test_the_examples_are_proved_optimal(name, cost):
 def test_branching_closes_a_gap_that_the_root_leaves():
     recipe = {"levels": 3, "end_items": 8, "complexity": 0.1, "tbo_end": 3, "tbo_raw": 4, "demand_deviation": 40}
     search = finish(scattered(items=60, periods=24, seed=7, **recipe))
-    relaxation = search.tree.relaxation
+    relaxation = search.root.relaxation
     assert search.lower_bound == pytest.approx(search.cost, rel=1e-9)
     search.jobs.push(relaxation.restore, *[relaxation.iterate] * 2000, relaxation.certify, done := lambda: 0)
     while done in search.jobs._jobs:
@@ -97,22 +102,22 @@ def test_it_stops_at_the_gap_asked_for():
 
 
 def test_it_stops_when_dives_no_longer_help():
-    short, long = (finish(SURPLUS, patience=patience) for patience in (2, 5))
-    assert long.has_gap and long.dives >= short.dives + 3
+    short, long = (finish(UNEVEN, patience=patience) for patience in (2, 5))
+    assert long.has_gap and long.dives.turns >= short.dives.turns + 3
 
 
 def test_little_memory_narrows_the_bands_and_keeps_the_bound_valid():
     instance = generate(Recipe(items=60, periods=60, levels=4))
-    tight, roomy = finish(instance, memory=1, patience=2), finish(instance)
-    assert tight.tree.relaxation.cells.layout.cells * BYTES_PER_CELL <= 2**20
-    assert roomy.tree.relaxation.cells.layout.cells * BYTES_PER_CELL > 2**20
+    tight, roomy = finish(instance, memory=2, patience=2), finish(instance)
+    assert tight.root.relaxation.cells.layout.cells * BYTES_PER_CELL <= 2**21
+    assert roomy.root.relaxation.cells.layout.cells * BYTES_PER_CELL > 2**21
     assert 0 < tight.lower_bound <= roomy.cost
 
 
 def test_no_memory_for_a_relaxation_still_gives_a_plan():
     instance = generate(Recipe(items=600, periods=60))
     search = finish(instance, memory=1)
-    assert search.tree is None
+    assert search.root.relaxation is None
     assert search.cost <= solve(instance, "sww").cost
 
 

@@ -9,7 +9,7 @@ from mlls_dist.kernels.decode import Plan, decode
 from mlls_dist.kernels.jit import inline
 from mlls_dist.kernels.model import Model, model_of
 from mlls_dist.kernels.moves import Moves, apply_staged, copy_setups, load, new_moves, undo
-from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
+from mlls_dist.problem.instance import Flags, Floats, Instance, Ints, per_instance
 from mlls_dist.problem.netting import net_totals
 
 # A cost is kept up by adding changes, and summed afresh before their rounding can reach this share of it.
@@ -51,14 +51,19 @@ def new_walk(instance: Instance) -> Walk:
         status=status,
         moves=moves,
         staged=np.zeros_like(moves.setups),
-        magnitude=(instance.unit_cost.max(axis=1) + instance.holding_cost.sum(axis=1))
-        * (net_totals(instance)[0] + instance.initial_stock),
+        magnitude=_magnitudes(instance),
         old_amounts=np.zeros(len(moves.amounts)),
         old_amounts_at=np.zeros(len(moves.amounts), np.int64),
         is_amount_saved=np.zeros(len(moves.amounts), np.bool_),
         old_words=np.zeros(len(moves.old_words), np.int64),
         is_word_saved=np.zeros(len(moves.setups), np.bool_),
     )
+
+
+@per_instance
+def _magnitudes(instance: Instance) -> Floats:
+    dearest: Floats = instance.unit_cost.max(axis=1) + instance.holding_cost.sum(axis=1)
+    return dearest * (net_totals(instance)[0] + instance.initial_stock)
 
 
 @inline
