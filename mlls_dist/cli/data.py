@@ -3,12 +3,12 @@ import sys
 import click
 
 from mlls_dist.cli.shared import table
-from mlls_dist.errors import InputError, counted, listed, suggestion
+from mlls_dist.errors import InputError, RunError, counted, listed, suggestion
 
 
 @click.group("data")
 def command() -> None:
-    """Fetch the benchmark sets, or list them.
+    """Fetch the benchmark sets, list them, or verify their best known plans.
 
     They are kept in the folder that MLLS_DATA names, or else in the user's data folder.
     """
@@ -55,3 +55,31 @@ def list_sets() -> None:
             state += f"; changed, to be moved away: {listed(changed, 3)}" if changed else ""
             state += f"; get it with: mlls-dist data fetch {name}"
         click.echo("\n" + table([[name, state], ["", benchmark.holds], ["", benchmark.credit]], text_columns=2))
+
+
+@command.command("verify")
+def verify_plans() -> None:
+    """Price the plans behind the best known costs of dj2000, which come with mlls-dist."""
+    from pathlib import Path
+
+    from mlls_dist.analysis.optima import best_known_lots
+    from mlls_dist.analysis.reference import ROUNDING, best_known, known_bound
+    from mlls_dist.formats.sources import find_instance_files, read_instance_file
+    from mlls_dist.problem.bounds import PROOF_GAP
+    from mlls_dist.problem.verify import verify
+
+    instances = list(map(read_instance_file, find_instance_files("dj2000", Path())))
+    wrong, proved = [], 0
+    for instance in instances:
+        lots, cost = best_known_lots(instance), best_known(instance.fingerprint)
+        verdict = None if lots is None else verify(instance, lots)
+        if verdict is None or cost is None or verdict.violations or abs(verdict.cost - cost) > ROUNDING:
+            wrong.append(instance.name)
+        else:
+            proved += (known_bound(instance.fingerprint) or 0) >= cost * (1 - PROOF_GAP)
+    if wrong:
+        raise RunError(
+            f"no plan has the best known cost of {listed(wrong)}; check the files with `mlls-dist data list`"
+        )
+    click.echo(f"All {counted(len(instances), 'plan')} are feasible and have their best known costs.")
+    click.echo(f"{proved:,} of those costs have been proved optimal, which this command does not repeat.")

@@ -1,0 +1,30 @@
+"""The plans behind the best known costs of published instances, kept as their setups."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from mlls_dist.problem.instance import Flags, Floats, Instance
+
+_FILE = Path(__file__).with_name("optima.npz")  # by fingerprint: the setups, item by item, eight to a byte
+
+
+def best_known_lots(instance: Instance) -> Floats | None:
+    """Each lot covers what is required up to the item's next setup."""
+    with np.load(_FILE) as packed:
+        if instance.fingerprint not in packed:
+            return None
+        setups = np.unpackbits(packed[instance.fingerprint], count=instance.demand.size).reshape(instance.demand.shape)
+    latest = np.maximum.accumulate(setups * np.arange(instance.periods), axis=1)
+    lots = instance.demand.copy()
+    for item in range(len(lots)):
+        lots[item] = np.bincount(latest[item], lots[item], instance.periods)
+        arcs = instance.arc_parent == item
+        lots[instance.arc_component[arcs]] += instance.arc_quantity[arcs, None] * lots[item]
+    return lots
+
+
+def save_setups(setups: Mapping[str, Flags]) -> None:
+    """By fingerprint, of instances without lead times, stock or capacity."""
+    np.savez_compressed(_FILE, allow_pickle=False, **{key: np.packbits(flags) for key, flags in sorted(setups.items())})
