@@ -53,6 +53,8 @@ class Auto(Solver[SolverParams]):
         self._mip_is_decided = not instance.features <= Mip.supported_features
 
     def advance(self, units: int) -> int:
+        if not self._mip_is_decided and isinstance(self.main, Lagrangian) and self._needs_free_lots:
+            units = 1  # or where a slice ends would decide when mip's turn comes
         try:
             done = self.method.advance(units)
         except RuntimeError:

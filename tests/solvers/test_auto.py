@@ -108,3 +108,13 @@ def test_lagrangian_goes_on_with_the_plan_of_an_early_turn_of_mip():
     while not search.main.finished:
         search.main.advance(100)
     assert search.main.cost == pytest.approx(best.cost) == verify(DEAD_STOCK, search.main.lots()).cost
+
+
+def test_the_early_turn_of_mip_does_not_depend_on_where_slices_end():
+    def work_in_slices_of(units):
+        search, work = Auto(random_instance(25, 8, 10), Auto.Params(), 1), 0
+        while not search.finished:
+            work += search.advance(units)
+        return work
+
+    assert work_in_slices_of(1) == work_in_slices_of(1000)
