@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mlls_dist.kernels.decode import decode, new_plan
+from mlls_dist.kernels.model import model_of
 from mlls_dist.problem.instance import Flags, Floats, Instance
 
 _FILE = Path(__file__).with_name("optima.npz")  # by fingerprint: the setups, item by item, eight to a byte
@@ -16,15 +18,13 @@ def best_known_lots(instance: Instance) -> Floats | None:
         if instance.fingerprint not in packed:
             return None
         setups = np.unpackbits(packed[instance.fingerprint], count=instance.demand.size).reshape(instance.demand.shape)
-    latest = np.maximum.accumulate(setups * np.arange(instance.periods), axis=1)
-    lots = instance.demand.copy()
-    for item in range(len(lots)):
-        lots[item] = np.bincount(latest[item], lots[item], instance.periods)
-        arcs = instance.arc_parent == item
-        lots[instance.arc_component[arcs]] += instance.arc_quantity[arcs, None] * lots[item]
-    return lots
+    model = model_of(instance)
+    plan = new_plan(model)
+    plan.setups[:] = setups
+    decode(model, plan)
+    return plan.lots
 
 
 def save_setups(setups: Mapping[str, Flags]) -> None:
-    """By fingerprint, of instances without lead times, stock or capacity."""
+    """By fingerprint, of instances without capacity."""
     np.savez_compressed(_FILE, allow_pickle=False, **{key: np.packbits(flags) for key, flags in sorted(setups.items())})

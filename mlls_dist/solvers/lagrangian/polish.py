@@ -11,6 +11,7 @@ from mlls_dist.kernels.mutations import copy_all, spread_to_components
 from mlls_dist.kernels.walk import Walk, keep_moves, move, new_walk, stage, start_from, undo_moves
 from mlls_dist.problem.instance import Flags, Floats, Instance, Ints, per_instance
 from mlls_dist.problem.netting import lot_for_lot
+from mlls_dist.solvers.lagrangian.supply import pays_early
 
 # A change makes the setups within this many periods worth another look.
 REACH = 6
@@ -29,8 +30,7 @@ class Polisher(NamedTuple):
 
 def new_polisher(instance: Instance) -> Polisher:
     model = model_of(instance)
-    pays_early = (np.diff(model.price, axis=1) > 0) & (np.arange(1, instance.periods) > model.lead[:, None])
-    model = model._replace(anticipates=model.anticipates | pays_early.any(axis=1))
+    model = model._replace(anticipates=model.anticipates | pays_early(model))
     due, offsets = np.zeros(model.demand.shape, np.bool_), np.zeros(len(model.lead), np.int64)
     return Polisher(model, new_walk(instance), new_plan(model), due, offsets, np.zeros(1, np.int64))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.kernels.model import model_of
+from mlls_dist.kernels.model import Model, model_of
 from mlls_dist.problem.instance import Flags, Floats, Instance, Ints, per_instance
 from mlls_dist.problem.netting import add_draws, lot_for_lot, net_requirements
 from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
@@ -37,6 +37,12 @@ def margin_for(periods: int) -> int:
     return VECTOR_SIZE + -periods % VECTOR_SIZE
 
 
+def pays_early(model: Model) -> Flags:
+    """By item: a unit costs less in some period than in the next, holding and its components' included."""
+    is_possible = np.arange(1, model.price.shape[1]) > model.lead[:, None]
+    return np.asarray(((np.diff(model.price, axis=1) > 0) & is_possible).any(axis=1))
+
+
 @per_instance
 def settle_stock(instance: Instance) -> Supply:
     model, periods = model_of(instance), instance.periods
@@ -54,8 +60,7 @@ def settle_stock(instance: Instance) -> Supply:
     for parent, component in zip(instance.arc_parent.tolist(), instance.arc_component.tolist(), strict=True):
         paths[component] += min(paths[parent], 2)
     surplus = useful_surplus(instance)[:, 0]
-    is_possible = np.arange(1, periods) > model.lead[:, None]
-    never_pays_early = not ((np.diff(model.price, axis=1) > 0) & is_possible).any()
+    never_pays_early = not pays_early(model).any()
     is_nested = "capacity" not in instance.features and (never_pays_early or not stock.any()) and not surplus.any()
 
     def table(values: Floats) -> Floats:
