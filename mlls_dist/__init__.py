@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from mlls_dist.api.sweep import sweep
     from mlls_dist.api.tune import tune
     from mlls_dist.errors import InputError, RunError
+    from mlls_dist.evaluator.evaluator import Evaluator
     from mlls_dist.formats.sources import read_instance
-    from mlls_dist.kernels.evaluator.evaluator import Evaluator
     from mlls_dist.methods.base import Params, Search
     from mlls_dist.problem.instance import Instance, Resource
 
@@ -39,7 +39,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for numba, pandas and Ray.
 _HOMES = {
-    "Evaluator": "kernels.evaluator.evaluator",
+    "Evaluator": "evaluator.evaluator",
     "InputError": "errors",
     "Instance": "problem.instance",
     "Params": "methods.base",

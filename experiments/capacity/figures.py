@@ -1,35 +1,30 @@
-"""auto against plain mip, from the results of large.toml.
+"""By instance and solver: how far the median run is above the best known cost, and its gap. From any results folders.
 
-python experiments/capacity/figures.py RESULTS_FOLDER
+python experiments/capacity/figures.py RESULTS_FOLDER...
 """
 
 import sys
 
+import pandas as pd
+
 from mlls_dist import load_results
+from mlls_dist.analysis.reference import best_known
 
-EARLY_SECONDS = 20
 
-
-def main(folder: str) -> None:
-    runs, traces = load_results(folder).query("in_spec"), load_results(folder, "traces")
-    runs["gap"] = 100 * (1 - runs.lower_bound / runs.cost)
-    runs["early"] = runs.run_id.map(traces[traces.seconds <= EARLY_SECONDS].groupby("run_id").cost.min())
-    ours, plain = (runs[runs.algorithm == name].set_index("instance").sort_index() for name in ("auto", "mip"))
-    ours["change"], ours["early_change"] = (100 * (ours[cost] / plain.cost - 1) for cost in ("cost", "early"))
-    ours["tighter"], ours["plain_gap"] = 100 * (ours.lower_bound / plain.lower_bound - 1), plain.gap
-
-    print(f"| Instance | Cost | Against `mip` | After {EARLY_SECONDS} s | Bound | Against `mip` | Gap | `mip`'s gap |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for run in ours.itertuples():
-        print(
-            f"| {run.Index} | {run.cost:,.1f} | {run.change:+.2f}% | {run.early_change:+.2f}% | "
-            f"{run.lower_bound:,.1f} | {run.tighter:+.2f}% | {run.gap:.1f}% | {run.plain_gap:.1f}% |"
-        )
-    print(
-        f"| Mean | | {ours.change.mean():+.2f}% | {ours.early_change.mean():+.2f}% | | {ours.tighter.mean():+.2f}% | "
-        f"{ours.gap.mean():.1f}% | {ours.plain_gap.mean():.1f}% |"
+def main(folders: list[str]) -> None:
+    runs = pd.concat(load_results(folder).query("in_spec") for folder in folders)
+    known = runs.instance_id.map(best_known).astype(float)
+    runs["best"] = known.fillna(runs.groupby("instance_id").cost.transform("min"))
+    runs["above"], runs["gap"] = 100 * (runs.cost / runs.best - 1), 100 * (1 - runs.lower_bound / runs.cost)
+    table = (
+        runs.pivot_table(["above", "gap"], ["instance", "best"], "label", "median").swaplevel(axis=1).sort_index(axis=1)
     )
+    print("| Instance | Best known |", " | ".join(f"{label}: {what}" for label, what in table.columns), "|")
+    print("|---|--:|" + "--:|" * len(table.columns))
+    for (instance, best), row in table.iterrows():
+        print(f"| {instance} | {best:,.1f} |", " | ".join(f"{value:.2f}%" for value in row), "|")
+    print("| Mean | |", " | ".join(f"{value:.2f}%" for value in table.mean()), "|")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1:])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +16,10 @@ from mlls_dist.errors import counted
 from mlls_dist.methods.constructive.lfl import LotForLot
 from mlls_dist.methods.constructive.sww import SequentialWagnerWhitin
 from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.orders import late_demand
 from mlls_dist.problem.tolerances import tolerances_of
 from mlls_dist.problem.verify import Verdict, costs_agree, verify
+from mlls_dist.solvers.plain import plain_of
 
 BASELINES = {"lot for lot": LotForLot, "sequential Wagner-Whitin": SequentialWagnerWhitin}
 MOST_CELLS = 100_000  # of the table of lots: a browser takes seconds to lay out more
@@ -45,7 +48,9 @@ def plan_page(
     if len(shown) < len(lots):
         overview.append(f"The table holds the {len(shown):,} costliest items. Save the plan as JSON for all of them.")
     sections = {
+        "Late demand": list(_backlog(instance, verdict, periods)),
         "Cost": [_comparison(verdict, baselines), *_costs(instance, lots, by_item, costliest)],
+        "Families": list(_families(instance, verdict, periods)),
         "Resources": list(_resources(instance, verdict, periods)),
     }
     sizes = [(len(lots), "item"), (instance.level.max() + 1, "level"), (len(periods), "period")]
@@ -73,10 +78,10 @@ def _cells(values: Floats) -> list[str]:
 
 
 def _baselines(instance: Instance) -> dict[str, Verdict]:
-    """They plan as if there were no capacities. The verifier then adds overtime, or finds them infeasible."""
+    """They know no capacity, family or backlog. The verifier then adds what those cost, or finds them infeasible."""
     verdicts = {}
     for name, method in BASELINES.items():
-        search = method(instance, method.Params(), 0)
+        search = method(plain_of(instance), method.Params(), 0)
         search.advance(1)
         verdicts[name] = verify(instance, search.lots())
     return verdicts
@@ -99,7 +104,7 @@ def _comparison(plan: Verdict, baselines: Mapping[str, Verdict]) -> Table:
     kinds = {kind: [one.cost_by_kind[kind] for one in verdicts] for kind in plan.cost_by_kind}
     columns = [
         Column("plan", ["this plan", *baselines]),
-        *(Column(kind, costs, hundredths) for kind, costs in kinds.items() if any(costs)),
+        *(Column(kind.replace("_", " "), costs, hundredths) for kind, costs in kinds.items() if any(costs)),
         Column("total", [one.cost for one in verdicts], hundredths),
     ]
     if any(one.violations for one in verdicts):
@@ -119,7 +124,9 @@ def _costs(instance: Instance, lots: Floats, by_item: Mapping[str, Floats], cost
         figure, (axes,) = drawing.panels(1, 2.0)
         drawing.fit_scale(axes, "y", np.sum(list(by_level.values()), axis=0), math.inf)
         below = np.zeros(len(levels))
-        for colour, (kind, costs) in zip((drawing.BLUE, drawing.ORANGE, drawing.GREY), by_level.items(), strict=False):
+        for colour, (kind, costs) in zip(
+            (drawing.BLUE, drawing.ORANGE, drawing.GREY, drawing.RED), by_level.items(), strict=False
+        ):
             axes.bar(levels, costs, 0.7, bottom=below, color=colour, label=kind)
             below = below + costs
         axes.set(xlabel="level (0 is the end items)", ylabel="cost", xticks=levels[:: len(levels) // 25 + 1])
@@ -132,7 +139,10 @@ def _costs(instance: Instance, lots: Floats, by_item: Mapping[str, Floats], cost
         columns = [Column(kind, values, hundredths) for kind, values in {**costs, "total": total}.items()]
         return [*columns, Column("share, %", 100 * total / total.sum(), tenths)]
 
-    yield Chart("levels", "Cost by level" + ", without overtime" * bool(instance.resources) + ".", draw)
+    shared = " and ".join(
+        ["overtime"] * bool(instance.resources) + ["the setups of families"] * bool(instance.families)
+    )
+    yield Chart("levels", f"Cost by level{', without ' * bool(shared)}{shared}.", draw)
     counts = {"level": levels, "items": np.bincount(instance.level), "lots": np.bincount(instance.level, lot_counts)}
     columns = [Column(title, values, whole) for title, values in counts.items()]
     yield Table("levels", "Cost by level and kind.", columns + priced(by_level), folded=len(levels) > 15)
@@ -143,6 +153,30 @@ def _costs(instance: Instance, lots: Floats, by_item: Mapping[str, Floats], cost
         *priced({kind: costs[costliest] for kind, costs in by_item.items()}),
     ]
     yield Table("items", "Cost by item, the costliest first.", columns, folded=True)
+
+
+def _backlog(instance: Instance, verdict: Verdict, periods: Sequence[str]) -> Iterator[Block]:
+    if backlog := late_demand(instance, verdict):
+        items = sorted(backlog, key=lambda item: -sum(backlog[item]))[: max(1, MOST_CELLS // instance.periods)]
+        by_period = [
+            Column(period, _cells(np.array([backlog[item][t] for item in items]))) for t, period in enumerate(periods)
+        ]
+        which = f", for the {len(items):,} items that owe most" * (len(items) < len(backlog))
+        yield Table(
+            "backlog", f"What is still owed at the end of each period{which}.", [Column("item", items), *by_period]
+        )
+
+
+def _families(instance: Instance, verdict: Verdict, periods: Sequence[str]) -> Iterator[Block]:
+    if instance.families:
+        columns = [
+            Column("family", [family.id for family in instance.families]),
+            Column("items", [len(family.items) for family in instance.families], whole),
+            Column("setups", verdict.family_setups.sum(axis=1), whole),
+            Column("cost", verdict.family_costs.sum(axis=1), hundredths),
+            Column("periods", [", ".join(compress(periods, row)) for row in verdict.family_setups.tolist()]),
+        ]
+        yield Table("families", "The setups that items share.", columns, folded=len(instance.families) > 15)
 
 
 def _resources(instance: Instance, verdict: Verdict, periods: Sequence[str]) -> Iterator[Block]:

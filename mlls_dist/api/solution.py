@@ -35,6 +35,10 @@ class Solution:
     resources: dict[str, dict[str, list[Any]]] = field(repr=False)
     # By item: what is made and never used. That pays only where it uses up stock that is dearer to hold.
     surplus: dict[str, float] = field(default_factory=dict, repr=False)
+    # By item that is ever late: the demand that is still owed at the end of each period.
+    backlog: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    # By family: whether it is set up in each period.
+    family_setups: dict[str, list[bool]] = field(default_factory=dict, repr=False)
 
     @property
     def gap(self) -> float | None:

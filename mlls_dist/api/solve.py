@@ -15,7 +15,7 @@ from mlls_dist.formats.sources import read_instance
 from mlls_dist.formats.tables.reading import Reading, ReadingOptions
 from mlls_dist.methods import registry
 from mlls_dist.problem.instance import Instance
-from mlls_dist.problem.orders import orders_of, resource_loads, shown_stock
+from mlls_dist.problem.orders import late_demand, orders_of, resource_loads, shown_stock
 from mlls_dist.problem.verify import surplus_of, verify
 from mlls_dist.runs import clock
 from mlls_dist.runs.configuration import Budget, Configuration, Islands, Run, bundles_for, new_run
@@ -215,6 +215,8 @@ def _solution(run: Run, instance: Instance, result: RunResult) -> Solution:
         orders=[order._asdict() for order in orders_of(instance, lots)],
         dates=list(instance.dates) if instance.dates else None,
         resources=resource_loads(instance, verdict),
+        backlog=late_demand(instance, verdict),
+        family_setups={one.id: row for one, row in zip(instance.families, verdict.family_setups.tolist(), strict=True)},
         surplus={
             item: made for item, made in zip(instance.items, surplus_of(instance, lots).tolist(), strict=True) if made
         },

@@ -29,6 +29,8 @@ from mlls_dist.cli.shared import whole_number, write_file
 )
 @click.option("--setup-time", type=float, help="A setup's time, in mean periods of the item's work.  [default: 0]")
 @click.option("--overtime-cost", type=float, help="Cost of a unit of load over capacity.  [default: not allowed]")
+@click.option("--backlog", type=float, help="What a late unit costs, in holding costs.  [default: none may be late]")
+@click.option("--families", type=whole_number, metavar="N", help="Groups of items that share a setup.  [default: 0]")
 @click.option(
     "--seed", type=whole_number, metavar="N", help="The same options and seed give the same instance.  [default: 1]"
 )

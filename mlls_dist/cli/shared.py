@@ -106,7 +106,7 @@ def table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
 
 
 def cost_line(cost_by_kind: dict[str, float]) -> str:
-    kinds = ", ".join(f"{kind} {number(cost)}" for kind, cost in cost_by_kind.items() if cost)
+    kinds = ", ".join(f"{kind.replace('_', ' ')} {number(cost)}" for kind, cost in cost_by_kind.items() if cost)
     return number(sum(cost_by_kind.values())) + (f" ({kinds})" if kinds else "")
 
 
@@ -118,6 +118,11 @@ def load_table(resources: Mapping[str, Mapping[str, Sequence[float | None]]], pe
                 name = resource if kind == "load" else ""
                 rows.append([name, kind, *("no limit" if value is None else number(value) for value in values)])
     return table([["resource", "period", *periods], *rows], text_columns=2) if rows else ""
+
+
+def backlog_table(backlog: Mapping[str, Sequence[float]], periods: Sequence[str]) -> str:
+    rows = [[item, *(number(owed) if owed else "." for owed in row)] for item, row in backlog.items()]
+    return table([["still owed after period", *periods], *rows]) if rows else ""
 
 
 def period_heads(periods: int, dates: Sequence[date] | None) -> list[str]:

@@ -12,6 +12,7 @@ import click
 from mlls_dist.api.solution import Solution
 from mlls_dist.cli.shared import (
     address_option,
+    backlog_table,
     cost_line,
     load_table,
     number,
@@ -170,7 +171,8 @@ def _json(solution: Solution) -> str:
 def _text(instance: "Instance", solution: Solution) -> str:
     heads = period_heads(instance.periods, solution.dates)
     facts = table(list(_facts(solution).items()), text_columns=2)
-    return "\n\n".join(filter(None, (_plan(solution, heads), load_table(solution.resources, heads), facts)))
+    tables = _plan(solution, heads), backlog_table(solution.backlog, heads), load_table(solution.resources, heads)
+    return "\n\n".join(filter(None, (*tables, facts)))
 
 
 def _plan(solution: Solution, heads: list[str]) -> str:
@@ -198,6 +200,10 @@ def _facts(solution: Solution) -> dict[str, str]:
         facts["Best known"] = f"{number(known)} ({side})"
     if late := [order["item"] for order in solution.orders if order["release_before_start"]]:
         facts["Past due"] = f"{counted(len(late), 'order')} to release before period 1: {listed(dict.fromkeys(late))}"
+    if solution.backlog:
+        facts["Late"] = f"demand for {listed(map(printable, solution.backlog))}"
+    if never := [f"{number(owed[-1])} of {printable(item)}" for item, owed in solution.backlog.items() if owed[-1]]:
+        facts["Never delivered"] = listed(never)
     if solution.surplus:
         made = listed(f"{number(amount)} of {printable(item)}" for item, amount in solution.surplus.items())
         facts["Surplus"] = f"{made}: not needed, and made only to use up stock. --surplus forbid rules that out."

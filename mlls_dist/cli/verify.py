@@ -4,7 +4,15 @@ from typing import Any
 
 import click
 
-from mlls_dist.cli.shared import cost_line, load_table, period_heads, printable, reading_options, take_reading
+from mlls_dist.cli.shared import (
+    backlog_table,
+    cost_line,
+    load_table,
+    period_heads,
+    printable,
+    reading_options,
+    take_reading,
+)
 from mlls_dist.errors import located
 
 
@@ -23,7 +31,7 @@ def command(context: click.Context, /, source: str, plan_name: str, **options: A
     from mlls_dist.formats.sources import find_one_instance, read_instance_file
     from mlls_dist.formats.tables.reading import Reading
     from mlls_dist.formats.text import read_bytes, read_stream
-    from mlls_dist.problem.orders import resource_loads
+    from mlls_dist.problem.orders import late_demand, resource_loads
     from mlls_dist.problem.verify import costs_agree, verify
 
     reading = Reading.parse(take_reading(options))
@@ -41,11 +49,14 @@ def command(context: click.Context, /, source: str, plan_name: str, **options: A
         click.echo(f"Feasible. Cost {cost_line(verdict.cost_by_kind)}")
         if is_misstated:
             click.echo(f"The plan's file states another cost, {plan.cost!r}.")
+    heads = period_heads(instance.periods, instance.dates)
+    if late := backlog_table(late_demand(instance, verdict), heads):
+        click.echo(f"\n{late}")
     loads = resource_loads(instance, verdict)
     for resource in instance.resources:
         if resource.overtime_cost is None:
             loads[resource.id]["overload"] = loads[resource.id].pop("overtime")
     if loads:
-        click.echo(f"\n{load_table(loads, period_heads(instance.periods, instance.dates))}")
+        click.echo(f"\n{load_table(loads, heads)}")
     if verdict.violations or is_misstated:
         context.exit(1)

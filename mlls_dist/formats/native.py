@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, create_model, model_validator
 
-from mlls_dist.errors import InputError
+from mlls_dist.errors import InputError, suggestion
 from mlls_dist.formats.text import parse_json
-from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance, check_size
+from mlls_dist.problem.build import Arc, FamilyRecord, Item, ResourceRecord, Usage, build_instance, check_size
 from mlls_dist.problem.calendar import Calendar
 from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Rule
 from mlls_dist.problem.schema import Day, Schema
@@ -36,14 +36,18 @@ _Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is 
 _Whole = Annotated[int, BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v)]
 
 
+_Optional = Annotated[float | list[float], PlainValidator(lambda value: _numbers(math.inf if value is None else value))]
 _ITEM_KEYS: dict[str, Any] = {
-    name: (_Series if field.is_by_period else _Whole if field.is_whole else float, field.default)
+    name: (
+        _Optional if field.is_optional else _Series if field.is_by_period else _Whole if field.is_whole else float,
+        field.default,
+    )
     for name, field in ITEM_FIELDS.items()
 }
 if TYPE_CHECKING:
     _Item = Schema
 else:
-    _Item = create_model("_Item", __base__=Schema, id=_Id, **_ITEM_KEYS)
+    _Item = create_model("_Item", __base__=Schema, id=_Id, family=(_Id | None, None), **_ITEM_KEYS)
 
 
 class _Arc(Schema):
@@ -52,10 +56,24 @@ class _Arc(Schema):
     quantity: float = 1
 
 
+class _Family(Schema):
+    id: _Id
+    setup_cost: _Series = 0
+
+
 class _Usage(Schema):
-    item: _Id
+    item: _Id | None = None
+    family: _Id | None = None
     unit_time: float = 0
     setup_time: float = 0
+
+    @model_validator(mode="after")
+    def _has_one_user(self) -> Self:
+        if (self.item is None) == (self.family is None):
+            raise ValueError("give either an item or a family")
+        if self.family is not None and self.unit_time:
+            raise ValueError("a family has only a setup_time; give the unit_time to each of its items")
+        return self
 
 
 class _Resource(Schema):
@@ -87,6 +105,7 @@ class _Document(Schema):
     surplus: Rule = "allow"
     items: list[_Item]
     bom: list[_Arc] = []
+    families: list[_Family] = []
     resources: list[_Resource] = []
 
 
@@ -95,21 +114,34 @@ def parse_native(text: str, default_name: str) -> Instance:
     if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
         raise InputError(f"the format is {data['format']!r:.40}, but this version reads {FORMAT!r}")
     if isinstance(data, dict):  # before every record is copied
-        items, arcs = (len(rows) if isinstance(rows := data.get(key), list) else 0 for key in ("items", "bom"))
-        check_size(max(items, 1), 1, arcs)
+        count, arcs = (len(rows) if isinstance(rows := data.get(key), list) else 0 for key in ("items", "bom"))
+        check_size(max(count, 1), 1, arcs)
     document = _Document.parse(data)
+    members: dict[str, list[str]] = {family.id: [] for family in document.families}
+    items = []
+    for values in map(vars, document.items):
+        if (family := values.pop("family")) in members:
+            members[family].append(values["id"])
+        elif family is not None:
+            advice = suggestion(family, members) if members else 'list it under "families"'
+            raise InputError(f"item {values['id']!r}: {family!r} is not among the families; {advice}")
+        items.append(Item(**values))
     return build_instance(
         document.name or default_name,
         document.periods,
-        [Item(**vars(item)) for item in document.items],
+        items,
         [Arc(**vars(arc)) for arc in document.bom],
-        [
-            ResourceRecord(r.id, r.capacity, r.overtime_cost, [Usage(**vars(use)) for use in r.usage])
-            for r in document.resources
-        ],
+        list(map(_resource_record, document.resources)),
         Calendar(**vars(document.calendar)) if document.calendar else None,
         document.surplus,
+        [FamilyRecord(family.id, members[family.id], family.setup_cost) for family in document.families],
     )
+
+
+def _resource_record(resource: _Resource) -> ResourceRecord:
+    by_item = [Usage(use.item, use.unit_time, use.setup_time) for use in resource.usage if use.item is not None]
+    by_family = [(use.family, use.setup_time) for use in resource.usage if use.family is not None]
+    return ResourceRecord(resource.id, resource.capacity, resource.overtime_cost, by_item, by_family)
 
 
 def format_native(instance: Instance) -> str:
@@ -123,6 +155,10 @@ def format_native(instance: Instance) -> str:
             if (getattr(instance, name)[i] != field.default).any()
         }
         items.append({"id": id_, **fields})
+    for family in instance.families:
+        for i in family.items:
+            items[i]["family"] = family.id
+    families = [{"id": family.id, "setup_cost": _compact(family.setup_cost)} for family in instance.families]
     bom = [
         {"parent": ids[parent], "component": ids[component], "quantity": _compact(quantity)}
         for parent, component, quantity in zip(
@@ -138,6 +174,11 @@ def format_native(instance: Instance) -> str:
                 {"item": id_, "unit_time": _compact(unit), "setup_time": _compact(setup)}
                 for id_, unit, setup in zip(ids, resource.unit_time, resource.setup_time, strict=True)
                 if unit or setup
+            ]
+            + [
+                {"family": family.id, "setup_time": _compact(np.array(time))}
+                for family, time in zip(instance.families, resource.family_setup_time, strict=True)
+                if time
             ],
         }
         for resource in instance.resources
@@ -152,10 +193,11 @@ def format_native(instance: Instance) -> str:
         given = {key: value for key, value in vars(instance.calendar).items() if value}
         calendar = f'  "calendar": {json.dumps(given, default=str)},\n'
     rules = '  "surplus": "forbid",\n' * (instance.surplus == "forbid")
+    family_rows = f'  "families": {rows(families)},\n' * bool(families)
     return (
         f'{{\n  "format": "{FORMAT}",\n  "name": {json.dumps(instance.name, ensure_ascii=False)},\n'
         f'  "periods": {instance.periods},\n{calendar}{rules}  "items": {rows(items)},\n  "bom": {rows(bom)},\n'
-        f'  "resources": {rows(resources)}\n}}\n'
+        f'{family_rows}  "resources": {rows(resources)}\n}}\n'
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mlls_dist.formats.tables.delimited import format_delimited
 from mlls_dist.formats.tables.write import Rows, period_header
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.orders import Order, orders_of, shown_stock
+from mlls_dist.problem.orders import Order, late_demand, orders_of, shown_stock
 from mlls_dist.problem.tolerances import tolerances_of, without_dust
 from mlls_dist.problem.verify import Verdict, verify
 
@@ -25,6 +25,10 @@ def plan_workbook(instance: Instance, lots: Floats, facts: Mapping[str, str]) ->
         "stock": [["item", *period_header(instance)], *_named(instance, shown_stock(instance, verdict))],
         "costs": [["item", *_cost_headers(verdict), "cost"], *_named(instance, costs)],
     }
+    if backlog := late_demand(instance, verdict):
+        sheets["backlog"] = [["item", *period_header(instance)], *([item, *row] for item, row in backlog.items())]
+    if instance.families:
+        sheets["family_setups"] = _family_setups(instance, verdict)
     if instance.resources:
         sheets["loads"] = _loads(instance, verdict)
     totals = {"cost": verdict.cost} | {f"{kind}_cost": cost for kind, cost in verdict.cost_by_kind.items()}
@@ -34,12 +38,14 @@ def plan_workbook(instance: Instance, lots: Floats, facts: Mapping[str, str]) ->
 
 
 def plan_files(instance: Instance, lots: Floats, path: Path) -> dict[Path, bytes]:
-    """CSV and Parquet hold one table a file, so the loads of resources go beside the plan."""
+    """CSV and Parquet hold one table a file, so resources' loads and families' setups go beside the plan."""
     verdict = verify(instance, lots)
     write: Callable[[Rows], bytes] = format_delimited if path.suffix.lower() == ".csv" else _parquet
     files = {path: write(_record(instance, lots, verdict))}
     if instance.resources:
         files[loads_path(path)] = write(_loads(instance, verdict))
+    if instance.families:
+        files[path.with_stem(f"{path.stem}-family-setups")] = write(_family_setups(instance, verdict))
     return files
 
 
@@ -47,15 +53,23 @@ def loads_path(plan: Path) -> Path:
     return plan.with_stem(f"{plan.stem}-loads")
 
 
+def _family_setups(instance: Instance, verdict: Verdict) -> Rows:
+    periods, costs = period_header(instance), _money(verdict.family_costs, verdict)
+    rows = ((instance.families[f].id, periods[t], float(costs[f, t])) for f, t in np.argwhere(verdict.family_setups))
+    return [("family", "period", "setup_cost"), *rows]
+
+
 def _record(instance: Instance, lots: Floats, verdict: Verdict) -> Rows:
-    """A row for each item and period with an order or with stock, so that the costs add up to the plan's."""
+    """A row for each item and period with an order, stock or backlog, so that the costs add up to the plan's."""
     periods = period_header(instance)
-    stock = shown_stock(instance, verdict)
-    items, due = np.nonzero(verdict.setups | (stock > 0))
+    amounts = {"stock": shown_stock(instance, verdict)}
+    if instance.may_be_late.any():
+        amounts["backlog"] = without_dust(verdict.backlog, tolerances_of(instance).amount)
+    items, due = np.nonzero(verdict.setups | (sum(amounts.values()) > 0))
     costs = [_money(cost[items, due], verdict) for cost in verdict.item_costs.values()]
-    figures = [values.tolist() for values in (stock[items, due], *costs)]
+    figures = [values.tolist() for values in (*(one[items, due] for one in amounts.values()), *costs)]
     orders = iter(orders_of(instance, lots))
-    rows: Rows = [[*Order._fields, "stock", *_cost_headers(verdict)]]
+    rows: Rows = [[*Order._fields, *amounts, *_cost_headers(verdict)]]
     for i, t, *numbers in zip(items.tolist(), due.tolist(), *figures, strict=True):
         rows.append([*(next(orders) if lots[i, t] else (instance.items[i], None, periods[t], 0.0, False)), *numbers])
     return rows

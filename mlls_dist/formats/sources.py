@@ -3,6 +3,7 @@
 import dataclasses
 import glob
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import takewhile
@@ -12,8 +13,10 @@ from typing import Unpack
 import platformdirs
 
 from mlls_dist.errors import InputError, located, suggestion
+from mlls_dist.formats.multilsb import is_multilsb, read_multilsb
 from mlls_dist.formats.native import parse_native
 from mlls_dist.formats.req import parse_req
+from mlls_dist.formats.stadtler import is_stadtler, read_stadtler
 from mlls_dist.formats.tables.horizon import given_calendar
 from mlls_dist.formats.tables.places import WORKBOOK_SUFFIXES, may_hold_tables, needed_tables_in, table_in
 from mlls_dist.formats.tables.read import read_tables
@@ -28,7 +31,8 @@ READERS: dict[str, Callable[[Path], Instance]] = {
     ".req": lambda path: parse_req(read_text(path), path.stem),
     ".tmp": read_td,
 }
-BENCHMARK_SETS = ("dj2000", "td1996")
+BENCHMARK_SETS = ("dj2000", "td1996", "stadtler", "multilsb")
+STADTLER_FOLDERS = {"A": "classap", "B": "classbp", "C": "classc", "D": "classd"}
 EXAMPLE_PREFIX = "example:"
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _FORMATS = "a .json, .req or .xlsx file, or a folder with items.csv, bom.csv and demand.csv"
@@ -57,13 +61,14 @@ def read_instance_file(path: Path, reading: Reading | None = None) -> Instance:
 def _read(path: Path, reading: Reading | None) -> Instance:
     with located(path):
         suffix = path.suffix.lower()
-        if suffix in WORKBOOK_SUFFIXES or path.is_dir():
+        reader = read_multilsb if is_multilsb(path) else read_stadtler if _is_stadtler(path) else READERS.get(suffix)
+        if reader is not read_multilsb and (suffix in WORKBOOK_SUFFIXES or path.is_dir()):
             return read_tables(path, reading or Reading())
-        if suffix not in READERS:
+        if reader is None:
             advice = "save it as .xlsx" if suffix in (".xls", ".xlsb", ".ods") else "rename or convert it"
             advice = f"name its folder, {path.parent}" if table_in(path) else advice
             raise InputError(f"an instance is {_FORMATS}; {advice}")
-        instance = READERS[suffix](path)
+        instance = reader(path)
         return _dated(instance, reading) if reading and (reading.period or reading.start) else instance
 
 
@@ -84,7 +89,8 @@ def find_instance_files(entry: str, base: Path) -> list[Path]:
             raise InputError("this is not a path; name a file, folder or glob")
         name = entry.split("/")[0]
         for folder in [base, data_folder()] if name in BENCHMARK_SETS else [base]:
-            if files := _match(os.path.expanduser(entry), folder):  # noqa: PTH111 (Path.expanduser raises on ~typo)
+            path = os.path.expanduser(entry)  # noqa: PTH111 (Path.expanduser raises on ~typo)
+            if files := _match(path, folder) or _match(_unabridged(path), folder):
                 return files
         if name in BENCHMARK_SETS:
             fetch = f"mlls-dist data fetch {name}"
@@ -99,6 +105,11 @@ def find_instance_files(entry: str, base: Path) -> list[Path]:
             f"no instance file matches this in {base.resolve()}; name {_FORMATS}, "
             f"or try {EXAMPLE_PREFIX}{example_names()[0]}"
         )
+
+
+def _unabridged(entry: str) -> str:
+    """`stadtler/B` is short for the folder that the set's public copy has."""
+    return re.sub(r"^stadtler/([A-D])\+?(?=/|$)", lambda match: f"stadtler/{STADTLER_FOLDERS[match[1]]}", entry)
 
 
 def is_part_of_instance(file: Path) -> bool:
@@ -160,7 +171,11 @@ def _instances_under(top: Path) -> Iterator[Path]:
 
 
 def _is_tables(folder: Path) -> bool:
-    return needed_tables_in(folder) > 1
+    return needed_tables_in(folder) > 1 or is_multilsb(folder)
+
+
+def _is_stadtler(file: Path) -> bool:
+    return file.suffix.lower() == ".txt" and is_stadtler(file)
 
 
 def _is_instance_file(file: Path) -> bool:
@@ -170,7 +185,7 @@ def _is_instance_file(file: Path) -> bool:
         return False
     if suffix in WORKBOOK_SUFFIXES:
         return may_hold_tables(file)
-    return is_td(file) if suffix == ".tmp" else suffix in READERS
+    return is_td(file) if suffix == ".tmp" else suffix in READERS or _is_stadtler(file)
 
 
 def _is_in_store(file: Path, top: Path) -> bool:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -19,8 +20,10 @@ if TYPE_CHECKING:
     def highest_bit(word: int) -> int: ...
     def shift_down(word: int, places: int) -> int: ...
     def unsigned(index: int) -> int: ...
+    def signed(index: int) -> int: ...
 
 else:
+    signed = np.int64  # or numba compiles a callee again for each kind of index
 
     @intrinsic
     def lowest_bit(_: Any, word: Any) -> Any:

@@ -37,6 +37,13 @@ def inline(function: F) -> F:
     )
 
 
+def subroutine(function: F) -> F:
+    """A kernel's helper that is too long to copy. Like an `inline` one, it gets machine code only within a kernel."""
+    # Unless it is given, `forceinline` is inherited from the first caller.
+    options = {"forceinline": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+    return cast(F, _compile(function, _nrt=False, **options))
+
+
 def c_function(function: Callable[..., Any], result: Any, arguments: tuple[Any, ...]) -> Any:
     """A kernel for these numba types, compiled now, with an `address` that C and other compiled code can call."""
     compiled = CFunc(function, (arguments, result), {}, {"error_model": "numpy", "_nrt": False})

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mlls_dist.kernels.evaluator.priced import PricedPlan
 from mlls_dist.methods.budget import MAX_COUNT as MAX_COUNT
 from mlls_dist.methods.budget import Budget
+from mlls_dist.methods.priced import PricedPlan
 from mlls_dist.methods.recorder import Recorder
 from mlls_dist.problem.instance import BASIC_FEATURES, Floats, Instance
 from mlls_dist.problem.schema import Settings

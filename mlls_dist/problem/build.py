@@ -10,7 +10,7 @@ import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, InputError, refuse, suggestion
 from mlls_dist.problem.calendar import Calendar
-from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Ints, Resource, Rule
+from mlls_dist.problem.instance import ITEM_FIELDS, Family, Floats, Instance, Ints, Resource, Rule
 from mlls_dist.problem.lead_times import check_demand_can_be_met
 from mlls_dist.problem.structure import describe_loop, levels_and_loops
 
@@ -52,6 +52,13 @@ class ResourceRecord(NamedTuple):
     capacity: Series  # inf is unlimited
     overtime_cost: float | None
     usage: Sequence[Usage]
+    family_usage: Sequence[tuple[str, float]] = ()  # each family with its setup time
+
+
+class FamilyRecord(NamedTuple):
+    id: str
+    items: Sequence[str]
+    setup_cost: Series = 0.0
 
 
 def build_instance(
@@ -62,23 +69,28 @@ def build_instance(
     resources: Sequence[ResourceRecord] = (),
     calendar: Calendar | None = None,
     surplus: Rule = "allow",
+    families: Sequence[FamilyRecord] = (),
 ) -> Instance:
-    check_size(len(items), periods, len(arcs), len(resources))
+    """A family without items is checked, and then left out."""
+    check_size(len(items), periods, len(arcs), len(resources), len(families))
     if calendar:
         calendar.check_reach(periods)
     problems = [
         *_id_problems([item.id for item in items], "item"),
         *_id_problems([r.id for r in resources], "resource"),
+        *_id_problems([family.id for family in families], "family"),
     ]
     level = _levels(items, arcs, problems)
     items = sorted(items, key=lambda item: (level.get(item.id, 0), natural_key(item.id)))
     index = {item.id: i for i, item in enumerate(items)}
 
     fields: dict[str, Any] = {name: _item_values(items, name, periods, problems) for name in ITEM_FIELDS}
+    built_families = _families(families, index, periods, problems)
     built = []
     for record in sorted(resources, key=lambda record: record.id):
         try:
-            built.append(_resource(record, index, len(items), periods))
+            times = _family_times(record, families, built_families)
+            built.append(_resource(record, index, len(items), periods, times))
         except InputError as error:
             problems.append(f"resource {record.id!r}: {error}")
     refuse(problems[:MOST_LISTED], len(problems) - MOST_LISTED)
@@ -97,8 +109,9 @@ def build_instance(
         resources=tuple(built),
         calendar=calendar,
         surplus=surplus,
+        families=built_families,
     )
-    for holder in (instance, *instance.resources):
+    for holder in (instance, *instance.resources, *instance.families):
         for value in vars(holder).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -106,7 +119,7 @@ def build_instance(
     return instance
 
 
-def check_size(items: int, periods: int, arcs: int = 0, resources: int = 0) -> None:
+def check_size(items: int, periods: int, arcs: int = 0, resources: int = 0, families: int = 0) -> None:
     if items < 1 or periods < 1:
         raise InputError(f"an instance needs at least one item and one period, not {items} and {periods}")
     for count, what, most in (
@@ -114,6 +127,8 @@ def check_size(items: int, periods: int, arcs: int = 0, resources: int = 0) -> N
         (periods, "periods", MAX_PERIODS),
         (arcs, "arcs", MAX_ARCS),
         (resources, "resources", MAX_RESOURCES),
+        (families, "families", MAX_ITEMS),
+        (families * max(resources, periods), "families times resources or periods", MAX_CELLS),
         (items * periods, "items times periods", MAX_CELLS),
         (arcs * periods, "arcs times periods", MAX_ARC_PERIODS),
         (resources * max(items, periods), f"resources times {'items' if items > periods else 'periods'}", MAX_CELLS),
@@ -170,19 +185,26 @@ def _item_values(items: Sequence[Item], name: str, periods: int, problems: list[
     values = [item.values.get(name, field.default) for item in items]
     with suppress(ValueError, OverflowError):  # all at once, if they are alike and sound
         alike = np.array(values, dtype=np.float64)
-        if alike.shape[1:] in ((), rows.shape[1:]) and 0 <= alike.min() <= alike.max() <= MAX_NUMBER:
+        is_sound = ((alike >= 0) & (alike <= MAX_NUMBER)) | (alike == field.default)
+        if alike.shape[1:] in ((), rows.shape[1:]) and is_sound.all():
             rows += alike.reshape(len(items), -1)
             values = []
     for i, value in enumerate(values):
         try:
-            rows[i] = _series(value, rows.shape[1], name)
+            rows[i] = _series(value, rows.shape[1], name, np.inf if field.is_optional else np.nan)
         except InputError as error:
             problems.append(f"item {items[i].id!r}: {error}")
+    if field.is_optional:
+        is_given = np.isfinite(rows)
+        for i in np.flatnonzero(is_given.any(axis=1) & ~is_given.all(axis=1))[: MOST_LISTED + 1]:
+            lack = f"{name} has no value in period {is_given[i].argmin() + 1}"
+            problems.append(f"item {items[i].id!r}: {lack}; give one for every period, or for none")
     rows = rows if field.is_by_period else rows[:, 0]
     return rows.astype(np.int64) if field.is_whole else rows
 
 
-def _series(value: Series, periods: int, place: str, allow_infinite: bool = False) -> Floats | float:
+def _series(value: Series, periods: int, place: str, allowed_from: float = np.nan) -> Floats | float:
+    """Numbers over the limit pass if they are at least `allowed_from`."""
     if isinstance(value, int | float) and 0 <= value <= MAX_NUMBER:
         return value + 0.0  # turns -0.0 into 0.0, for the fingerprint
     try:
@@ -191,7 +213,7 @@ def _series(value: Series, periods: int, place: str, allow_infinite: bool = Fals
         raise InputError(f"{place} is too large; the limit is {MAX_NUMBER:g}") from None
     if values.ndim and len(values) != periods:
         raise InputError(f"{place} has {len(values)} values for {periods} periods; give one a period, or one number")
-    valid = (values >= 0) & ((values <= MAX_NUMBER) | allow_infinite)
+    valid = (values >= 0) & ((values <= MAX_NUMBER) | (values >= allowed_from))
     if not valid.all():
         t = int(np.argmin(valid))
         period = f" in period {t + 1}" if values.ndim else ""
@@ -199,7 +221,34 @@ def _series(value: Series, periods: int, place: str, allow_infinite: bool = Fals
     return values
 
 
-def _resource(record: ResourceRecord, index: dict[str, int], items: int, periods: int) -> Resource:
+def _families(
+    records: Sequence[FamilyRecord], index: dict[str, int], periods: int, problems: list[str]
+) -> tuple[Family, ...]:
+    families = []
+    for record in sorted(records, key=lambda record: natural_key(record.id)):
+        try:
+            cost = np.full(periods, _series(record.setup_cost, periods, "setup_cost"))
+        except InputError as error:
+            problems.append(f"family {record.id!r}: {error}")
+        else:
+            families.append(Family(record.id, np.array(sorted(index[id_] for id_ in record.items), np.int64), cost))
+    return tuple(family for family in families if len(family.items))
+
+
+def _family_times(record: ResourceRecord, known: Sequence[FamilyRecord], kept: Sequence[Family]) -> tuple[float, ...]:
+    if problem := next(_id_problems([id_ for id_, _ in record.family_usage], "family"), None):
+        raise InputError(problem)
+    ids, times = {family.id for family in known}, {}
+    for id_, time in record.family_usage:
+        if id_ not in ids:
+            raise InputError(f"{id_!r} is not among the families; {suggestion(id_, ids)}")
+        times[id_] = float(_series(time, 1, f"family {id_!r}: setup_time"))
+    return tuple(times.get(family.id, 0.0) for family in kept)
+
+
+def _resource(
+    record: ResourceRecord, index: dict[str, int], items: int, periods: int, family_times: tuple[float, ...]
+) -> Resource:
     if problem := next(_id_problems([use.item for use in record.usage], "item"), None):
         raise InputError(problem)
     unit_time, setup_time = np.zeros(items), np.zeros(items)
@@ -209,5 +258,5 @@ def _resource(record: ResourceRecord, index: dict[str, int], items: int, periods
         unit_time[index[use.item]] = _series(use.unit_time, 1, f"item {use.item!r}: unit_time")
         setup_time[index[use.item]] = _series(use.setup_time, 1, f"item {use.item!r}: setup_time")
     overtime = None if record.overtime_cost is None else float(_series(record.overtime_cost, 1, "overtime_cost"))
-    capacity = np.full(periods, _series(record.capacity, periods, "capacity", allow_infinite=True))
-    return Resource(record.id, capacity, overtime, unit_time, setup_time)
+    capacity = np.full(periods, _series(record.capacity, periods, "capacity", allowed_from=0))
+    return Resource(record.id, capacity, overtime, unit_time, setup_time, family_setup_time=family_times)

@@ -3,6 +3,7 @@
 Checks, JSON, tables, units, the fingerprint and `Instance.features` all follow from it.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 
@@ -31,6 +32,11 @@ class ItemField(NamedTuple):
     @property
     def is_by_period(self) -> bool:
         return self.shape != "number"
+
+    @property
+    def is_optional(self) -> bool:
+        """An item may have none. That is infinite in arrays, null in JSON and an empty cell in tables."""
+        return self.default == math.inf
 
     @property
     def is_whole(self) -> bool:

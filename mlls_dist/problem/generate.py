@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mlls_dist.errors import InputError
-from mlls_dist.problem.build import MAX_CELLS, Arc, Item, build_instance, check_size
+from mlls_dist.problem.build import MAX_CELLS, Arc, FamilyRecord, Item, build_instance, check_size
 from mlls_dist.problem.generate_resources import draw_resources
 from mlls_dist.problem.instance import Floats, Instance, Ints
 from mlls_dist.problem.schema import Schema
@@ -34,6 +34,8 @@ class Recipe(Schema):
     setup_time: float = Field(0.0, ge=0, le=1000)
     overtime_cost: float | None = Field(None, ge=0)
     seed: int = Field(1, ge=0)
+    backlog: float | None = Field(None, ge=0, le=1e9)
+    families: int = Field(0, ge=0)
 
     @property
     def level_count(self) -> int:
@@ -50,6 +52,8 @@ class Recipe(Schema):
             raise ValueError(f"{self.items} items, {self.end_items} of them end items, make {span}; change levels")
         if self.utilisation is None and (self.resources > 1 or self.setup_time or self.overtime_cost is not None):
             raise ValueError("resources, setup_time and overtime_cost need a capacity; give a utilisation, such as 0.8")
+        if self.families > self.items:
+            raise ValueError(f"{self.families:,} families are more than the {self.items:,} items")
         if self.resources > (most := min(self.items, MAX_CELLS // max(self.items, self.periods))):
             raise ValueError(f"{self.resources:,} resources are too many for this size, which allows {most:,}")
         return self
@@ -90,14 +94,20 @@ def generate(recipe: Recipe) -> Instance:
         for i in range(recipe.items)
     ]
     bom = [Arc(str(parent + 1), str(component + 1)) for parent, component in arcs]
-    instance = build_instance(_name(recipe), recipe.periods, items, bom)
+    for item in items[: recipe.end_items] if recipe.backlog is not None else ():
+        item.values["backlog_cost"] = _short((recipe.backlog or 0) * holding[int(item.id) - 1])
+    families = [
+        FamilyRecord(f"F{number}", [items[i].id for i in members], _short(setup[members].mean()))
+        for number, members in enumerate(np.array_split(np.arange(recipe.items), recipe.families or 1), 1)
+    ][: recipe.families]
+    instance = build_instance(_name(recipe), recipe.periods, items, bom, families=families)
     if recipe.utilisation is None:
         return instance
     # Drawn last, so that a recipe has the same items and demand with any utilisation or none.
     resources = draw_resources(
         instance, recipe.resources, recipe.utilisation, recipe.setup_time, recipe.overtime_cost, random
     )
-    return build_instance(instance.name, recipe.periods, items, bom, resources)
+    return build_instance(instance.name, recipe.periods, items, bom, resources, families=families)
 
 
 def _draw_levels(recipe: Recipe, random: np.random.RandomState) -> Ints:

@@ -26,11 +26,16 @@ def draw_resources(
     for resource in range(count):
         users = np.flatnonzero(resource_of == resource)
         load = loads[users].sum(axis=0)
+        family_usage = []
+        for family in instance.families:
+            if len(members := np.intersect1d(family.items, users)):
+                family_usage.append((family.id, time := float(setup_time[members].mean().round(2))))
+                load = load + time * (lots[family.items] > 0).any(axis=0)
         usual = load.sum() / max(np.count_nonzero(load), 1) / utilisation
         # Rounding first hides last-bit differences between machines.
         capacity = np.ceil(np.maximum(usual, load).round(7))
         usage = [Usage(instance.items[i], unit_time[i], setup_time[i]) for i in users]
-        records.append(ResourceRecord(f"R{resource + 1}", capacity, overtime_cost, usage))
+        records.append(ResourceRecord(f"R{resource + 1}", capacity, overtime_cost, usage, family_usage))
     return records
 
 

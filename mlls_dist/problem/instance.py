@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -42,15 +43,31 @@ class Resource:
     unit_time: Floats  # by item
     setup_time: Floats  # by item
     rounding: float | None = None  # of a load, once the unit of time is no longer the user's
+    family_setup_time: tuple[float, ...] = ()  # by family
 
     @property
     def is_limited(self) -> bool:
-        return bool(np.isfinite(self.capacity).any() and (self.unit_time.any() or self.setup_time.any()))
+        is_used = self.unit_time.any() or self.setup_time.any() or any(self.family_setup_time)
+        return bool(is_used and np.isfinite(self.capacity).any())
+
+    @property
+    def all_setup_time(self) -> float:
+        """Of one setup for every item and family."""
+        return float(self.setup_time.sum() + sum(self.family_setup_time))
 
     @property
     def listed_capacity(self) -> list[float | None]:
         """As files hold it, with None for unlimited."""
         return [None if capacity == np.inf else capacity for capacity in self.capacity.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Items that share a setup, on top of their own, in each period in which any of them has a lot."""
+
+    id: str
+    items: Ints  # places in `Instance.items`
+    setup_cost: Floats  # by period
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,6 +111,11 @@ class Instance:
     resources: tuple[Resource, ...]
     calendar: Calendar | None = None  # only names the periods
     surplus: Rule = "allow"  # whether an item's lots may add up to more than is needed of it
+    # For a unit of the item's own demand that is still owed at the end of a period; inf where none may be.
+    backlog_cost: Annotated[
+        Floats, ItemField("rate", MONEY_A_UNIT, ("backlog costs, backorder cost, backorder costs",), math.inf)
+    ] = LEFT_OUT
+    families: tuple[Family, ...] = ()
 
     def __post_init__(self) -> None:
         if self.surplus not in get_args(Rule):
@@ -131,11 +153,18 @@ class Instance:
         return earliest
 
     @cached_property
+    def may_be_late(self) -> Flags:
+        """By item: it has demand and a backlog cost."""
+        may_be_late: Flags = np.isfinite(self.backlog_cost[:, 0]) & self.demand.any(axis=1)
+        return may_be_late
+
+    @cached_property
     def features(self) -> frozenset[str]:
         """What this instance uses beyond the textbook model. An algorithm refuses those that it cannot honour."""
         costs = (self.setup_cost, self.holding_cost, self.unit_cost)
         used = {
             "capacity": any(resource.is_limited for resource in self.resources),
+            "families": bool(self.families),
             "quantities": (self.arc_quantity != 1).any(),
             "lead times": self.earliest.any(),
             "initial stock": self.initial_stock.any(),
@@ -155,13 +184,17 @@ class Instance:
         arrays += [self.arc_parent, self.arc_component, self.arc_quantity]
         for resource in self.resources:
             arrays += [resource.capacity, resource.unit_time, resource.setup_time]
+        if self.families:
+            digest.update(json.dumps([(family.id, family.items.tolist()) for family in self.families]).encode())
+            arrays += [family.setup_cost for family in self.families]
+            arrays += [resource.family_setup_time for resource in self.resources]
         for array in arrays:
             digest.update(np.asarray(array, dtype="<f8").tobytes())
         return digest.hexdigest()[:24]
 
 
 def _feature_of(field: str) -> str:
-    return field.replace("_", " ")
+    return "backlog" if field == "backlog_cost" else field.replace("_", " ")
 
 
 def _later_used(instance: Instance) -> list[str]:
@@ -172,7 +205,7 @@ ITEM_FIELDS: dict[str, ItemField] = {
     name: hint.__metadata__[0] for name, hint in Instance.__annotations__.items() if hasattr(hint, "__metadata__")
 }
 _LATER_FIELDS = {name: field for name, field in ITEM_FIELDS.items() if name not in _FIRST_FIELDS}
-FEATURES = BASIC_FEATURES | {"capacity", *map(_feature_of, _LATER_FIELDS)}
+FEATURES = BASIC_FEATURES | {"capacity", "families", *map(_feature_of, _LATER_FIELDS)}
 
 
 def per_instance(function: Callable[[Instance], T]) -> Callable[[Instance], T]:

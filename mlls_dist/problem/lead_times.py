@@ -4,7 +4,7 @@ import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, InputError, refuse
 from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.netting import lot_for_lot
+from mlls_dist.problem.netting import lot_for_lot, with_firm_demand_only
 
 MAX_REQUIREMENT = 1e100  # far beyond use, and far enough from overflow for any cost
 
@@ -17,6 +17,9 @@ def check_demand_can_be_met(instance: Instance) -> None:
     if is_absurd.any():
         item = instance.items[is_absurd.argmax()]
         raise InputError(f"item {item!r}: the bom multiplies its requirement beyond any real number")
+    if instance.may_be_late.any():
+        instance = with_firm_demand_only(instance)
+        lots = lot_for_lot(instance)
     too_early = np.argwhere((lots > 0) & (np.arange(instance.periods) < instance.earliest[:, None]))
     refuse([_explain(instance, lots, *lot) for lot in too_early[:MOST_LISTED].tolist()], len(too_early) - MOST_LISTED)
 

@@ -3,12 +3,13 @@
 The kernels compile `net_of_stock`, so every method nets as this module does. Only the verifier has no part in it.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.instance import LEFT_OUT, Floats, Instance, Ints
 
 # A shortfall below this share of an item's initial stock is rounding (0.1 + 0.2 against 0.3), not demand.
 STOCK_DUST = 1e-12
@@ -44,6 +45,11 @@ def lot_for_lot(instance: Instance) -> Floats:
     return lots
 
 
+def with_firm_demand_only(instance: Instance) -> Instance:
+    """Without the demand that may be late, and so need never be met."""
+    return replace(instance, demand=instance.demand * ~instance.may_be_late[:, None], backlog_cost=LEFT_OUT)
+
+
 def net_totals(instance: Instance) -> tuple[Floats, Floats]:
     """By item: what a plan without surplus makes over the horizon, and the initial stock that it never uses."""
     gross, made = instance.demand.sum(axis=1), np.zeros(len(instance.items))
@@ -72,7 +78,10 @@ def latest_lots(instance: Instance, least: Floats, most: Floats) -> Floats:
 
 
 def closing_stock(instance: Instance, lots: Floats) -> Floats:
-    """Unlike the verifier's, it keeps a shortage that is only rounding, so that such errors cannot pile up unseen."""
+    """Unlike the verifier's, it keeps a shortage that is only rounding, so that such errors cannot pile up unseen.
+
+    Demand that is late counts as a shortage too.
+    """
     required = instance.demand.copy()
     add_draws(instance, np.arange(len(instance.arc_parent)), lots, required)
     stock: Floats = instance.initial_stock[:, None] + (lots - required).cumsum(axis=1)

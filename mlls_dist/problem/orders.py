@@ -30,6 +30,12 @@ def shown_stock(instance: Instance, verdict: Verdict) -> Floats:
     return without_dust(verdict.stock, tolerances_of(instance).amount)
 
 
+def late_demand(instance: Instance, verdict: Verdict) -> dict[str, list[float]]:
+    """By item that has any: what is still owed at the end of each period."""
+    backlog = without_dust(verdict.backlog, tolerances_of(instance).amount)
+    return {instance.items[i]: backlog[i].tolist() for i in np.flatnonzero(backlog.any(axis=1))}
+
+
 def resource_loads(instance: Instance, verdict: Verdict) -> dict[str, dict[str, list[Any]]]:
     return {
         resource.id: {

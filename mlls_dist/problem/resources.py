@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlls_dist.problem.families import families_of, family_setups
 from mlls_dist.problem.instance import Flags, Floats, Instance, Ints, per_instance
 from mlls_dist.problem.tolerances import tolerances_of
 
 
 class ResourceIndex(NamedTuple):
-    """A *use* is one item on one resource. The resources of end items come first. Nothing writes to these arrays."""
+    """A *use* is one item on one resource, if only through its family.
+
+    The resources of end items come first. Nothing writes to these arrays.
+    """
 
     place: Ints  # by resource: its place among the instance's
     capacity: Floats  # this and the next are resources x periods
@@ -35,11 +39,19 @@ class ResourceIndex(NamedTuple):
 def resources_of(instance: Instance) -> ResourceIndex:
     count = len(instance.items)
     places = [r for r, resource in enumerate(instance.resources) if resource.is_limited]
-    places.sort(key=lambda r: int(np.argmax(instance.resources[r].unit_time + instance.resources[r].setup_time > 0)))
+    families = families_of(instance)
+    family_time = np.pad(families.setup_time, ((0, 0), (0, 1)))  # the last column is for items without a family
+
+    def users(place: int) -> Flags:
+        resource = instance.resources[place]
+        time: Floats = resource.unit_time + resource.setup_time + family_time[place, families.family_of]
+        return time > 0
+
+    places.sort(key=lambda r: int(users(r).argmax()))
     limited, tolerances = [instance.resources[r] for r in places], tolerances_of(instance)
     unit_time = np.reshape([resource.unit_time for resource in limited], (-1, count))
     setup_time = np.reshape([resource.setup_time for resource in limited], (-1, count))
-    is_used = unit_time + setup_time > 0
+    is_used = np.array([users(r) for r in places], np.bool_).reshape(-1, count)
     item, resource = (index.copy() for index in np.nonzero(is_used.T))
     used, user = (index.copy() for index in np.nonzero(is_used))
     use_of = np.full(is_used.shape, -1, np.int32)
@@ -67,16 +79,25 @@ def users_of(resources: ResourceIndex) -> list[Ints]:
     return [resources.user[first:end] for first, end in pairwise(resources.first_user)]
 
 
-def loads_of(resources: ResourceIndex, lots: Floats, setups: Flags | None = None) -> Floats:
-    """Resources x periods. Without `setups`, each lot has one."""
-    setups = lots > 0 if setups is None else setups
+def loads_of(instance: Instance, lots: Floats, setups: Flags | None = None) -> Floats:
+    """Limited resources x periods. Without `setups`, each lot has one."""
+    resources, setups = resources_of(instance), lots > 0 if setups is None else setups
     loads = np.zeros_like(resources.capacity)
     time = resources.unit_time[:, None] * lots[resources.item] + resources.setup_time[:, None] * setups[resources.item]
     np.add.at(loads, resources.resource, time)
+    if instance.families:
+        for times, is_set_up in zip(family_times(instance).T, family_setups(instance, setups), strict=True):
+            loads += times[:, None] * is_set_up
     return loads
 
 
-def overload_of(resources: ResourceIndex, lots: Floats) -> Floats:
-    """Resources x periods, where it is forbidden."""
-    excess = loads_of(resources, lots) - resources.capacity
+def family_times(instance: Instance) -> Floats:
+    """Limited resources x families."""
+    return families_of(instance).setup_time[resources_of(instance).place]
+
+
+def overload_of(instance: Instance, lots: Floats) -> Floats:
+    """Limited resources x periods, where it is forbidden."""
+    resources = resources_of(instance)
+    excess = loads_of(instance, lots) - resources.capacity
     return np.where((excess > resources.tolerance) & (resources.overtime_cost == np.inf)[:, None], excess, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlls_dist.errors import InputError
 from mlls_dist.problem.build import MAX_NUMBER
-from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Ints, Resource
+from mlls_dist.problem.instance import ITEM_FIELDS, Family, Floats, Instance, Ints, Resource
 from mlls_dist.problem.lead_times import check_demand_can_be_met
 
 SCALABLE = (*(name for name, field in ITEM_FIELDS.items() if not field.is_whole), "capacity", "overtime_cost")
@@ -16,7 +16,8 @@ SCALABLE = (*(name for name, field in ITEM_FIELDS.items() if not field.is_whole)
 
 def has_any(instance: Instance, field: str) -> bool:
     """Whether a factor on this field changes the instance."""
-    holders: Any = [instance] if field in ITEM_FIELDS else instance.resources
+    holders: Any = [instance] if field in ITEM_FIELDS else list(instance.resources)
+    holders += instance.families * (field == "setup_cost")
     values = (np.asarray(getattr(holder, field), np.float64) for holder in holders)  # None becomes NaN
     return any((np.isfinite(array) & (array != 0)).any() for array in values)
 
@@ -25,7 +26,8 @@ def scaled(instance: Instance, factors: Mapping[str, float]) -> Instance:
     """`factors` is by names in `SCALABLE`. The result is checked, and shares no array that can be written to."""
     fields: dict[str, Any] = {name: _item_values(instance, name, factors.get(name, 1)) for name in ITEM_FIELDS}
     resources = tuple(_resource(resource, instance.periods, factors) for resource in instance.resources)
-    result = replace(instance, **fields, resources=resources)
+    families = tuple(_family(family, factors.get("setup_cost", 1)) for family in instance.families)
+    result = replace(instance, **fields, resources=resources, families=families)
     check_demand_can_be_met(result)
     return result
 
@@ -55,6 +57,13 @@ def _resource(resource: Resource, periods: int, factors: Mapping[str, float]) ->
     if cost is not None and not 0 <= cost <= MAX_NUMBER:
         raise InputError(f"resource {resource.id!r}: {_out_of_range('overtime_cost', cost)}")
     return replace(resource, capacity=capacity, overtime_cost=cost)
+
+
+def _family(family: Family, factor: float) -> Family:
+    cost = _times(family.setup_cost, factor)
+    if not (is_valid := (cost >= 0) & (cost <= MAX_NUMBER)).all():
+        raise InputError(f"family {family.id!r}: {_out_of_range('setup_cost', float(cost[is_valid.argmin()]))}")
+    return replace(family, setup_cost=cost)
 
 
 def _times(values: Any, factor: float) -> Floats:

@@ -32,7 +32,7 @@ def tolerances_of(instance: Instance) -> Tolerances:
     for parent, component, quantity in zip(*arcs, strict=True):
         gross[component] += quantity * gross[parent]
     total = np.minimum(gross, 1e100) + instance.initial_stock
-    work = np.array([r.unit_time @ total + r.setup_time.sum() for r in instance.resources]).reshape(-1, 1)
+    work = np.array([r.unit_time @ total + r.all_setup_time for r in instance.resources]).reshape(-1, 1)
     rounding = QUANTITY_TOLERANCE * np.minimum(work / SMALL_WORK, 1.0)
     for place, resource in enumerate(instance.resources):
         if resource.rounding is not None:
@@ -40,7 +40,9 @@ def tolerances_of(instance: Instance) -> Tolerances:
     capacity = np.array([resource.capacity for resource in instance.resources]).reshape(-1, instance.periods)
     amount = total[:, None]
     costs = instance.setup_cost, instance.holding_cost * amount, instance.unit_cost * amount
-    least_cost = min(float(some.min(where=some > 0, initial=np.inf)) for some in costs)
+    late = instance.backlog_cost[instance.may_be_late] * amount[instance.may_be_late]
+    every = *costs, late, *(family.setup_cost for family in instance.families)
+    least_cost = min(float(some.min(where=some > 0, initial=np.inf)) for some in every)
     return Tolerances(
         amount,
         QUANTITY_TOLERANCE * np.minimum(amount / SMALL_AMOUNT, 1.0),

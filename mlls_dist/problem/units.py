@@ -23,9 +23,11 @@ def in_units(instance: Instance, unit: Floats, time: Floats, money: float) -> In
             overtime_cost=resource.overtime_cost and resource.overtime_cost * size / money,
             unit_time=resource.unit_time * unit / size,
             setup_time=resource.setup_time / size,
+            family_setup_time=tuple(time / size for time in resource.family_setup_time),
             rounding=rounding / size,  # so that the same plans fit
         )
         for resource, size, rounding in zip(instance.resources, time.tolist(), roundings, strict=True)
     )
     quantity = instance.arc_quantity * unit[instance.arc_parent] / unit[instance.arc_component]
-    return replace(instance, **fields, arc_quantity=quantity, resources=resources)
+    families = tuple(replace(family, setup_cost=family.setup_cost / money) for family in instance.families)
+    return replace(instance, **fields, arc_quantity=quantity, resources=resources, families=families)

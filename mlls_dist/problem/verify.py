@@ -13,9 +13,12 @@ MOST_VIOLATIONS = 20  # of each kind
 class Verdict(NamedTuple):
     """All that follows from a plan's lots. Whatever shows or stores a plan takes it from here."""
 
-    setups: Flags  # this, the next and each of `item_costs` are items x periods
+    setups: Flags  # this, the next two and each of `item_costs` are items x periods
     stock: Floats  # at the end of each period
+    backlog: Floats  # the demand that is then still owed
     item_costs: dict[str, Floats]  # by kind
+    family_setups: Flags  # this and the next are families x periods
+    family_costs: Floats
     load: Floats  # this and the next two are resources x periods
     excess: Floats  # the load over capacity, whether that is allowed or not
     overtime_costs: Floats
@@ -28,7 +31,7 @@ class Verdict(NamedTuple):
 
     @property
     def cost_by_item(self) -> dict[str, Floats]:
-        """By kind. Overtime belongs to no item."""
+        """By kind. Overtime and families' setups belong to no item."""
         return {kind: costs.sum(axis=1) for kind, costs in self.item_costs.items()}
 
 
@@ -55,6 +58,13 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
     required = _requirements(instance, lots)
     stock = instance.initial_stock[:, None] + (lots - required).cumsum(axis=1)
     total, tolerances = required.sum(axis=1, keepdims=True), tolerances_of(instance)
+    backlog = np.zeros(stock.shape)
+    if len(late := np.flatnonzero(instance.may_be_late)):
+        # Demand is served as early as it can be without leaving a parent short later.
+        lacking = np.maximum.accumulate(-(stock[late] + (due := instance.demand[late].cumsum(axis=1)))[:, ::-1], axis=1)
+        owed = np.minimum(due + lacking[:, ::-1], due)
+        backlog[late] = np.where(owed > ROUNDING * total[late], owed, 0.0)
+        stock += backlog
     report(stock < -ROUNDING * total - tolerances.shortage, "short by {:g}", -stock)
     stock = np.maximum(stock, 0)
 
@@ -64,9 +74,17 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
         message = "{:g} more has been made than is ever needed, and surplus is forbidden"
         report(beyond > ROUNDING * (most + instance.initial_stock[:, None]) + tolerances.shortage, message, beyond)
 
+    family_setups = np.zeros((len(instance.families), instance.periods), np.bool_)
+    family_costs = np.zeros(family_setups.shape)
+    for place, family in enumerate(instance.families):
+        family_setups[place] = made[family.items].any(axis=0)
+        family_costs[place] = family.setup_cost * family_setups[place]
+
     loads = np.zeros(tolerances.capacity.shape)
     for resource, load in zip(instance.resources, loads, strict=True):
         load[:] = (resource.unit_time[:, None] * lots + resource.setup_time[:, None] * made).sum(axis=0)
+        if instance.families:
+            load += (np.array(resource.family_setup_time)[:, None] * family_setups).sum(axis=0)
     excess = excess_loads(instance, loads) if len(loads) else loads
     overtime_costs, overtime_cost = np.zeros(loads.shape), 0.0
     for r, t in np.argwhere(excess).tolist() if len(loads) else ():
@@ -83,8 +101,13 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
         "holding": instance.holding_cost * stock,
         "unit": instance.unit_cost * lots,
     }
+    if len(late):
+        item_costs["backlog"] = np.where(backlog > 0, instance.backlog_cost, 0.0) * backlog
     by_kind = {kind: float(costs.sum()) for kind, costs in item_costs.items()} | {"overtime": overtime_cost}
-    return Verdict(made, stock, item_costs, loads, excess, overtime_costs, by_kind, violations)
+    if instance.families:
+        by_kind["family_setup"] = float(family_costs.sum())
+    of_families = family_setups, family_costs
+    return Verdict(made, stock, backlog, item_costs, *of_families, loads, excess, overtime_costs, by_kind, violations)
 
 
 def costs_agree(instance: Instance, claimed: float, verdict: Verdict) -> bool:

@@ -10,6 +10,7 @@ from mlls_dist.errors import InputError
 from mlls_dist.methods.base import Search
 from mlls_dist.problem.instance import Flags, Floats
 from mlls_dist.runs.configuration import Islands
+from mlls_dist.solvers.base import Solver
 
 SAME_COST = 1e-10
 
@@ -18,6 +19,7 @@ class Migrant(NamedTuple):
     source: int
     cost: float
     setups: bytes  # eight periods a byte
+    quantities: bytes = b""  # by setup, from a solver: under capacity, setups do not tell its lots
 
 
 def choose_emigrants(search: Search[Any], source: int, layout: Islands, seed: int) -> list[Migrant]:
@@ -35,7 +37,9 @@ def choose_emigrants(search: Search[Any], source: int, layout: Islands, seed: in
             case "random":
                 place = draw()
         index = ranked.pop(int(place * len(ranked)))
-        chosen.append(Migrant(source, float(costs[index]), np.packbits(_member(search, index)).tobytes()))
+        setups = _member(search, index)
+        quantities = search.lots()[setups].tobytes() if isinstance(search, Solver) else b""
+        chosen.append(Migrant(source, float(costs[index]), np.packbits(setups).tobytes(), quantities))
     return sorted(chosen)
 
 
@@ -57,7 +61,13 @@ def admit(search: Search[Any], migrants: list[Migrant], layout: Islands, seed: i
             taken.append(False)
             continue
         bits = np.unpackbits(np.frombuffer(migrant.setups, np.uint8), count=shape[0] * shape[1])
-        taken.append(_replace(search, index, bits.reshape(shape).astype(np.bool_)))
+        setups = bits.reshape(shape).astype(np.bool_)
+        if migrant.quantities and isinstance(search, Solver):
+            lots = np.zeros(shape)
+            lots[setups] = np.frombuffer(migrant.quantities)
+            taken.append(search.adopt(lots))
+        else:
+            taken.append(_replace(search, index, setups))
         if taken[-1]:
             known.add(migrant.cost)
     return taken

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from mlls_dist.methods.base import Params, Search
 from mlls_dist.problem.bounds import PROOF_GAP, best_standing, is_refuted
-from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.problem.tolerances import tolerances_of
 from mlls_dist.solvers.units import standard_units
 
@@ -39,6 +39,10 @@ class Solver(Search[P]):
     @property
     def has_gap(self) -> bool:
         return self.lower_bound is None or self.lower_bound < self.cost * (1 - self.allowed_gap)
+
+    def adopt(self, lots: Floats) -> bool:
+        """Take a migrant that comes with its lots, and say whether it was taken."""
+        return self.replace(0, lots > 0)
 
     def claim(self, *bounds: float | None) -> None:
         """Set `lower_bound` to the best of these, which are in the user's money. Call it again when `cost` falls."""

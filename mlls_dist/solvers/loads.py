@@ -11,7 +11,7 @@ from mlls_dist.problem.verify import verify
 def overload_penalty(instance: Instance, lots: Floats) -> float | None:
     """For a unit of this plan's overload: to be rid of it all is worth about as much as the whole plan."""
     resources = resources_of(instance)
-    overload = overload_of(resources, lots).sum(axis=1)
+    overload = overload_of(instance, lots).sum(axis=1)
     if not overload.any():
         return None
     usual = usual_prices(instance, resources, lots)[overload > 0].max()
@@ -36,7 +36,7 @@ def usual_prices(instance: Instance, resources: ResourceIndex, lots: Floats) -> 
 def lacks_capacity(instance: Instance, resources: ResourceIndex, latest: Floats) -> bool:
     """Whether the lot-for-lot plan, with one setup for each item, needs more by some period than all up to it have."""
     is_real = latest > 10 * QUANTITY_TOLERANCE + 1e-9 * (latest.sum(axis=1) + instance.initial_stock)[:, None]
-    work = loads_of(resources, latest, is_real & (is_real.cumsum(axis=1) == 1))
+    work = loads_of(instance, latest, is_real & (is_real.cumsum(axis=1) == 1))
     # The margin is well beyond what the verifier takes for rounding.
     slack = 1e-5 * (1 + np.bincount(resources.resource, resources.unit_time + resources.setup_time, len(work)))[:, None]
     is_short = work.cumsum(axis=1) > (resources.capacity * (1 + 1e-7) + resources.tolerance + slack).cumsum(axis=1)

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from mlls_dist.problem.families import families_of
 from mlls_dist.problem.instance import Floats, Instance, per_instance
-from mlls_dist.problem.netting import net_totals
-from mlls_dist.problem.resources import resources_of
+from mlls_dist.problem.netting import net_totals, with_firm_demand_only
+from mlls_dist.problem.resources import family_times, resources_of
 
 
 def useful_lots(instance: Instance) -> Floats:
     """The most that it may pay to make from each period on."""
     remaining = np.cumsum(instance.demand[:, ::-1], axis=1)[:, ::-1]
+    remaining[instance.may_be_late] = remaining[instance.may_be_late, :1]
     return explode(instance, remaining + useful_surplus(instance))
 
 
@@ -42,7 +44,8 @@ def useful_surplus(instance: Instance) -> Floats:
         from_stock[parent] = max(
             from_stock[parent], (instance.initial_stock[component] + from_stock[component]) / quantity
         )
-    surplus: Floats = (np.maximum(from_stock - net_totals(instance)[0], 0) * (added_cost < 0).any(axis=1))[:, None]
+    needed = net_totals(with_firm_demand_only(instance))[0]
+    surplus: Floats = (np.maximum(from_stock - needed, 0) * (added_cost < 0).any(axis=1))[:, None]
     return surplus
 
 
@@ -50,6 +53,8 @@ def largest_lots(instance: Instance) -> Floats:
     """What fits into each period if the item has its resources to itself."""
     resources, limit = resources_of(instance), np.full(instance.demand.shape, np.inf)
     uses = np.flatnonzero((resources.overtime_cost[resources.resource] == np.inf) & (resources.unit_time > 0))
-    room = np.maximum(resources.capacity[resources.resource[uses]] - resources.setup_time[uses, None], 0)
+    shared = np.pad(family_times(instance), ((0, 0), (0, 1)))  # the last column is for items without a family
+    setup_time = resources.setup_time + shared[resources.resource, families_of(instance).family_of[resources.item]]
+    room = np.maximum(resources.capacity[resources.resource[uses]] - setup_time[uses, None], 0)
     np.minimum.at(limit, resources.item[uses], room / resources.unit_time[uses, None])
     return limit

@@ -38,7 +38,7 @@ def standard_units(instance: Instance) -> StandardUnits:
     mean, most = total / instance.periods, np.maximum(total, largest_amounts(instance, required))
     wanted = np.minimum(mean / USUAL_AMOUNT, np.where(required > 0, required, np.inf).min(axis=1) / LEAST_AMOUNT)
     unit = _power_of_two(np.maximum(wanted, np.minimum(most / LARGEST_TOTAL, mean / LEAST_AMOUNT)))
-    time = _power_of_two(np.array([r.unit_time @ mean + r.setup_time.sum() for r in instance.resources]) / USUAL_LOAD)
+    time = _power_of_two(np.array([r.unit_time @ mean + r.all_setup_time for r in instance.resources]) / USUAL_LOAD)
     money = money_for(instance, _rough_cost(instance, required, mean), float((most / unit).max()))
     return StandardUnits(in_units(instance, unit, time, money), unit[:, None], money)
 
@@ -80,8 +80,10 @@ def _rough_cost(instance: Instance, required: Floats, mean: Floats) -> float:
         np.where(one > 0, one, np.inf).min(axis=1)
         for one in (instance.setup_cost, instance.holding_cost * mean[:, None], instance.unit_cost * mean[:, None])
     )
-    overtime = [(r.overtime_cost or 0) * (r.unit_time @ mean + r.setup_time.sum()) for r in instance.resources]
-    every = np.concatenate([setup, holding, unit, overtime])
+    overtime = [(r.overtime_cost or 0) * (r.unit_time @ mean + r.all_setup_time) for r in instance.resources]
+    late = instance.backlog_cost[instance.may_be_late].min(axis=1) * mean[instance.may_be_late]
+    shared = [family.setup_cost.min(where=family.setup_cost > 0, initial=np.inf) for family in instance.families]
+    every = np.concatenate([setup, holding, unit, overtime, late, shared])
     every = every[(every > 0) & (every < np.inf)]
     usual = float(np.median(every)) * required.size if len(every) else 0.0
     return min(max(cost, usual / MONEY_LEEWAY), max(cost / MONEY_LEEWAY, usual * MONEY_LEEWAY)) if cost else usual

@@ -6,13 +6,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
+from mlls_dist.problem.orders import late_demand
 from mlls_dist.problem.tolerances import excess_loads
+from mlls_dist.problem.verify import verify
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.result import MIGRATION, MOVE, TRACE, RunResult
 from mlls_dist.study.study import Study
 
 # Dictionary-coded while in memory; Parquet and its readers see plain text.
 _REPEATED_TEXT = pa.dictionary(pa.int32(), pa.string())
+_AMOUNTS = pa.schema(
+    [("run_id", _REPEATED_TEXT), ("item", _REPEATED_TEXT), ("period", pa.int32()), ("quantity", pa.float64())]
+)
 
 
 def _with_run_id(records: np.dtype[np.void]) -> pa.Schema:
@@ -42,9 +47,8 @@ SCHEMAS = {
             *[(name, pa.float64()) for name in ("load", "capacity", "overtime")],
         ]
     ),
-    "plans": pa.schema(
-        [("run_id", _REPEATED_TEXT), ("item", _REPEATED_TEXT), ("period", pa.int32()), ("quantity", pa.float64())]
-    ),
+    "backlog": _AMOUNTS,
+    "plans": _AMOUNTS,
     "runs": pa.schema(
         [
             *[(name, pa.string()) for name in ("run_id", "instance", "algorithm", "label", "params")],
@@ -78,6 +82,7 @@ def to_tables(study: Study, labels: Mapping[str, str], done: Sequence[tuple[Run,
             SCHEMAS["logs"],
         ),
         "loads": _loads(study, done),
+        "backlog": _backlog(study, done),
         "plans": _plans(study, run_ids, done),
         "runs": pa.Table.from_pylist([_row(study, labels, *pair) for pair in done], SCHEMAS["runs"]),
     }
@@ -142,6 +147,17 @@ def _loads(study: Study, done: Sequence[tuple[Run, RunResult]]) -> pa.Table:
                 columns["capacity"] += resource.listed_capacity
                 columns["overtime"] += excess.tolist()
     return pa.table(columns, schema=SCHEMAS["loads"])
+
+
+def _backlog(study: Study, done: Sequence[tuple[Run, RunResult]]) -> pa.Table:
+    """One row an item and period at whose end demand is owed."""
+    rows = []
+    for run, result in done:
+        instance = study.instances[run.instance_id]
+        if result.status == "ok" and "backlog" in instance.features:
+            for item, owed in late_demand(instance, verify(instance, result.plan.dense(instance.demand.shape))).items():
+                rows += [(run.id, item, period, amount) for period, amount in enumerate(owed, 1) if amount]
+    return pa.table(list(map(list, zip(*rows, strict=True))), schema=_AMOUNTS) if rows else _AMOUNTS.empty_table()
 
 
 def _plans(study: Study, run_ids: pa.Array, done: Sequence[tuple[Run, RunResult]]) -> pa.Table:

@@ -30,7 +30,8 @@ from mlls_dist.study.tables import SCHEMAS, to_tables
 SAVE_SECONDS = 2.0
 PART_RUNS = 5_000
 PART_ROWS = 250_000  # in all tables together: what keeps a rewrite under some tens of milliseconds
-_SHARED_FOLDERS = ("logs", "records")  # users may have folders of these names there, and keep what is in them
+# Users may have folders of these names there, and keep what is in them.
+_SHARED_FOLDERS = ("backlog", "logs", "records")
 
 
 def finished_runs(folder: Path) -> set[str]:

@@ -10,6 +10,7 @@ import pytest
 
 from mlls_dist import RunError, solve
 from mlls_dist.formats.native import format_native
+from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.solvers.errands import Errand, helped_by
 from tests.helpers.commands import alive, running, wait_for, workers_under
 from tests.helpers.examples import UNEVEN
@@ -20,7 +21,8 @@ WORK = 2500
 class Erratic:
     """Takes errands, and at random brings one back, loses one or keeps it for ever."""
 
-    def __init__(self, count, seed):
+    def __init__(self, count, seed, instance=UNEVEN):
+        self.instance = instance
         self.count, self.random, self.away, self.finished = count, np.random.default_rng(seed), [], 0
 
     def serve(self, errands):
@@ -32,7 +34,7 @@ class Erratic:
             errand.is_away = luck < 0.1
             if luck > 0.2:
                 copy = Errand(*pickle.loads(request))
-                copy.work(UNEVEN, math.inf)
+                copy.work(self.instance, math.inf)
                 errand.finish(pickle.loads(pickle.dumps(copy.done)))
                 self.finished += 1
 
@@ -48,6 +50,14 @@ def test_erratic_helpers_change_nothing(alone, count):
         helped = solve(UNEVEN, max_work=WORK)
     assert helpers.finished > 10
     assert (helped.production, helped.lower_bound, helped.work) == (alone.production, alone.lower_bound, WORK)
+
+
+def test_erratic_helpers_change_nothing_under_capacity():
+    instance = generate(Recipe(items=12, periods=12, levels=3, utilisation=0.85, resources=2, setup_time=0.2))
+    with helped_by(helpers := Erratic(2, 1, instance)):
+        helped = solve(instance, max_work=500)
+    alone = solve(instance, max_work=500)
+    assert helpers.finished > 5 and (helped.production, helped.lower_bound) == (alone.production, alone.lower_bound)
 
 
 def test_a_killed_worker_changes_nothing(alone, tmp_path):

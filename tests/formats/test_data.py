@@ -194,14 +194,20 @@ def test_bad_input_fetches_nothing(server, data, arguments, message):
 
 
 def test_the_catalogue_is_pinned_and_has_every_set():
-    assert {name: len(one.checksums) for name, one in catalogue().items()} == {"dj2000": 176, "td1996": 90}
+    counts = {name: len(one.checksums) for name, one in catalogue().items()}
+    assert counts == {"dj2000": 176, "td1996": 90, "stadtler": 512, "multilsb": 128}
     assert tuple(catalogue()) == BENCHMARK_SETS
-    assert all(re.match(r"https://.*/[0-9a-f]{40}/", copy) for one in catalogue().values() for copy in one.copies)
+    assert all(re.match(r"https://.*/[0-9a-f]{40}(/|$)", copy) for one in catalogue().values() for copy in one.copies)
 
 
 @pytest.mark.parametrize(
     ("name", "counts"),
-    [("dj2000", {"dj2000/small": 96, "dj2000/medium": 40, "dj2000/large": 40}), ("td1996", {"td1996": 40})],
+    [
+        ("dj2000", {"dj2000/small": 96, "dj2000/medium": 40, "dj2000/large": 40}),
+        ("td1996", {"td1996": 40}),
+        ("stadtler", {"stadtler": 512}),
+        ("multilsb", {"multilsb": 120, "multilsb/SET2": 30}),
+    ],
 )
 def test_the_real_sets_arrive_whole(server, dj2000, data, name, counts):
     original, benchmark = dj2000.with_name(name), catalogue()[name]

@@ -6,6 +6,7 @@ import math
 import highspy
 import numpy as np
 
+from mlls_dist.problem.verify import needs_of
 from mlls_dist.solvers.mip.formulation import Formulation
 
 
@@ -21,15 +22,28 @@ def brute_force(instance):
     lot = {cell: highs.addVariable(obj=instance.unit_cost[cell]) for cell in cells}
     stock = {cell: highs.addVariable(obj=instance.holding_cost[cell]) for cell in cells}
     is_open = {cell: highs.addVariable(obj=instance.setup_cost[cell]) for cell in cells}
+    owed = {}
     arcs = list(zip(instance.arc_parent, instance.arc_component, instance.arc_quantity, strict=True))
     for i, t in cells:
         drawn = sum(q * lot.get((p, t + instance.lead_time[p]), 0) for p, c, q in arcs if c == i)
         before = stock[i, t - 1] if t else instance.initial_stock[i]
-        highs.addConstr(lot[i, t] + before - drawn - stock[i, t] == instance.demand[i, t])
+        served = instance.demand[i, t]
+        if np.isfinite(instance.backlog_cost[i, t]):
+            served, owed[i, t] = highs.addVariable(), highs.addVariable(obj=instance.backlog_cost[i, t])
+            highs.addConstr(served + owed[i, t] - owed.get((i, t - 1), 0) == instance.demand[i, t])
+        highs.addConstr(lot[i, t] + before - drawn - stock[i, t] - served == 0)
+    for i, need in enumerate(needs_of(instance) if instance.surplus == "forbid" else ()):
+        highs.addConstr(sum(lot[i, t] for t in range(instance.periods)) <= need)
+    shared = {}
+    for (f, family), t in itertools.product(enumerate(instance.families), range(instance.periods)):
+        shared[f, t] = highs.addVariable(obj=family.setup_cost[t])
+        for i in family.items:
+            highs.addConstr(shared[f, t] >= is_open[i, t])
     for resource, t in itertools.product(instance.resources, range(instance.periods)):
         load = sum(
             lot[i, t] * resource.unit_time[i] + is_open[i, t] * resource.setup_time[i] for i, s in cells if s == t
         )
+        load += sum(shared[f, t] * time for f, time in enumerate(resource.family_setup_time))
         overtime = 0 if resource.overtime_cost is None else highs.addVariable(obj=resource.overtime_cost)
         highs.addConstr(load - overtime <= resource.capacity[t])
 
@@ -60,7 +74,7 @@ def brute_force(instance):
 def optimum(instance, formulation="multi-commodity"):
     """By HiGHS in this process, which spares the start of a child."""
     model = Formulation(instance, formulation)
-    highs = model.program.arrays().to_highs(model.setups)
+    highs = model.program.arrays().to_highs(model.binaries)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
     highs.run()

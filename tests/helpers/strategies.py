@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mlls_dist import InputError, solve
 from mlls_dist.problem.build import Arc, Item, build_instance
-from mlls_dist.problem.instance import Resource
+from mlls_dist.problem.instance import Family, Resource
 
 # On both sides of the 64-period words that the moves work in.
 HORIZONS = st.integers(1, 14) | st.sampled_from([63, 64, 65, 128, 129, 200])
@@ -88,6 +88,36 @@ def small_instance(seed, has_capacity):
     return with_resources(instance, seed) if has_capacity else instance
 
 
+def with_backlog_and_families(instance, seed):
+    """Either or both. Demand that may be late can also come too early for its lead times."""
+    random, (items, periods) = np.random.default_rng([seed, 2]), instance.demand.shape
+    kind = random.integers(3)
+    if kind != 1:
+        is_late = (random.random(items) < 0.7)[:, None]
+        cost = random.choice([0, 0.5, 3, 20], (items, 1)) * random.choice([1, 1, 2], (items, periods))
+        early = 9.0 * is_late * (random.random((items, 1)) < 0.3) * (np.arange(periods) == 0)
+        instance = replace(instance, backlog_cost=np.where(is_late, cost, np.inf), demand=instance.demand + early)
+    if kind != 0:
+        group = random.integers(0, 3, items)
+        group[0] = 0
+        families = [
+            Family(f"F{f}", np.flatnonzero(group == f), random.choice([0, 30.0, 120], periods))
+            for f in range(2)
+            if (group == f).any()
+        ]
+        resources = [
+            replace(r, family_setup_time=tuple(random.choice([0, 4.0], len(families)).tolist()))
+            for r in instance.resources
+        ]
+        setup_cost = instance.setup_cost * (random.random((items, 1)) < 0.6)
+        instance = replace(instance, families=tuple(families), resources=tuple(resources), setup_cost=setup_cost)
+    return replace(instance, surplus="forbid") if random.random() < 0.25 else instance
+
+
+def small_rich_instance(seed):
+    return with_backlog_and_families(small_instance(seed, seed % 2), seed)
+
+
 def rescaled(instance, seed):
     """The same problem with each item and resource times 1e-4 to 1e3, and the money's factor, from 1e-6 to 1e4."""
     random = np.random.default_rng(seed)
@@ -104,6 +134,7 @@ def times(instance, amount, time, money):
             None if r.overtime_cost is None else r.overtime_cost * money / factor,
             r.unit_time * factor / amount,
             r.setup_time * factor,
+            family_setup_time=tuple(time * factor for time in r.family_setup_time),
         )
         for r, factor in zip(instance.resources, time, strict=True)
     ]
@@ -112,6 +143,8 @@ def times(instance, amount, time, money):
         setup_cost=instance.setup_cost * money,
         holding_cost=instance.holding_cost * money / amount[:, None],
         unit_cost=instance.unit_cost * money / amount[:, None],
+        backlog_cost=instance.backlog_cost * money / amount[:, None],
+        families=tuple(replace(f, setup_cost=f.setup_cost * money) for f in instance.families),
         demand=instance.demand * amount[:, None],
         initial_stock=instance.initial_stock * amount,
         arc_quantity=instance.arc_quantity * amount[instance.arc_component] / amount[instance.arc_parent],

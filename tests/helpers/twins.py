@@ -37,10 +37,14 @@ def cost_of(instance, lots):
         for t, required in enumerate(gross_requirements(instance, lots, item)):
             lot = lots[item][t]
             stock += lot - required
-            if stock < -1e-6 or (lot and t < instance.lead_time[item] and has_components(instance, item)):
+            if stock < 0 and instance.may_be_late[item]:  # right only for an item without parents
+                cost -= instance.backlog_cost[item, t] * stock
+            elif stock < -1e-6 or (lot and t < instance.lead_time[item] and has_components(instance, item)):
                 return math.inf
             cost += instance.setup_cost[item, t] * (lot > 0) + instance.unit_cost[item, t] * lot
             cost += instance.holding_cost[item, t] * max(stock, 0)
+    for family in instance.families:
+        cost += sum(price for t, price in enumerate(family.setup_cost) if any(lots[item][t] for item in family.items))
     return cost
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mlls_dist import InputError, read_instance, solve
 from mlls_dist.methods import registry
 from mlls_dist.methods.base import features_of
-from mlls_dist.problem.build import Arc, Item, ResourceRecord, Usage, build_instance
+from mlls_dist.problem.build import Arc, FamilyRecord, Item, ResourceRecord, Usage, build_instance
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.instance import FEATURES
 from mlls_dist.problem.verify import verify
@@ -30,16 +30,18 @@ MEDIUM = generate(Recipe(items=14, periods=12, levels=4, complexity=0.1, max_lea
 TIGHT = generate(Recipe(items=6, periods=6, levels=3, utilisation=0.8))
 
 
-def chain(top=(), part=(), quantity=1, resources=()):
+def chain(top=(), part=(), quantity=1, resources=(), families=()):
     items = [
         Item("A", **{"setup_cost": 40, "holding_cost": 1, "demand": [0, 10, 25, 5]} | dict(top)),
         Item("B", **{"setup_cost": 70, "holding_cost": 0.5} | dict(part)),
     ]
-    return build_instance("chain", 4, items, [Arc("A", "B", quantity)], resources)
+    return build_instance("chain", 4, items, [Arc("A", "B", quantity)], resources, families=families)
 
 
 WITH_FEATURE = {
     "capacity": chain(resources=[ResourceRecord("press", 22, None, [Usage("A", 1, 2)])]),
+    "backlog": chain(top={"backlog_cost": 0.5}),
+    "families": chain(families=[FamilyRecord("F", ["A", "B"], 100)]),
     "quantities": chain(quantity=2.5),
     "lead times": chain(top={"lead_time": 1}),
     "initial stock": chain(top={"initial_stock": 4}, part={"initial_stock": 12}),

@@ -39,7 +39,8 @@ def test_the_guides_pymoo_example_improves_and_repeats(guide):
 
 def test_the_instance_example_solves(tmp_path):
     (tmp_path / "demo.json").write_text(first_block("model.md", "json"))
-    assert solve(tmp_path / "demo.json", "ivnd").production == {"A": [0, 50, 0], "B": [80, 0, 0]}
+    solution = solve(tmp_path / "demo.json")
+    assert solution.production == {"A": [0, 50, 0], "B": [80, 0, 0]} and solution.cost == 90 + 20 + 50 + 80 + 30
 
 
 @pytest.mark.parametrize(("page", "configurations"), [("sweeps.md", 10), ("islands.md", 1)])

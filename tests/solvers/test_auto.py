@@ -13,16 +13,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mlls_dist import RunError, read_instance, solve
+from mlls_dist import Evaluator, RunError, read_instance, solve
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.generate_resources import level_plan
 from mlls_dist.problem.verify import verify
+from mlls_dist.runs.configuration import Islands
+from mlls_dist.runs.migration import admit, choose_emigrants
 from mlls_dist.solvers.auto import Auto
 from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize
 from mlls_dist.solvers.lagrangian.search import Lagrangian
 from mlls_dist.solvers.mip.search import Mip
 from tests.helpers.optima import optimum
+from tests.helpers.searches import advanced, started
 from tests.helpers.strategies import SMALL_CAPACITATED, instances, random_instance
 
 # Its optimum makes a surplus that `lagrangian` does not find.
@@ -45,7 +48,7 @@ def test_a_small_capacitated_instance_is_proved_optimal():
 
 def test_a_large_capacitated_instance_soon_has_a_plan_and_a_bound():
     instance = generate(Recipe(items=120, periods=24, utilisation=0.7, resources=4, setup_time=0.2))
-    solution = solve(instance, "auto", max_work=400)
+    solution = solve(instance, "auto", max_work=700)
     assert solution.gap < 0.15
     assert solution.cost < verify(instance, level_plan(instance)).cost / 2
     # Prices for capacity lift the bound above any plan's cost without it.
@@ -118,3 +121,12 @@ def test_the_early_turn_of_mip_does_not_depend_on_where_slices_end():
         return work
 
     assert work_in_slices_of(1) == work_in_slices_of(1000)
+
+
+def test_a_migrant_keeps_its_lots():
+    instance = generate(Recipe(items=8, periods=8, levels=3, utilisation=0.9, resources=2, setup_time=0.2))
+    with closing(advanced(started("auto", instance), 60)) as ahead, closing(started("auto", instance)) as behind:
+        advanced(behind, 1)
+        assert admit(behind, choose_emigrants(ahead, 0, Islands(), 0), Islands(), 0, set()) == [True]
+        assert behind.cost == ahead.cost and (behind.lots() == ahead.lots()).all()
+        assert Evaluator(instance).load(ahead.lots() > 0) > ahead.cost

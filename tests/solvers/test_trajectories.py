@@ -16,7 +16,7 @@ INSTANCES = {
     "stocked": random_instance(25, 8, 10),
     "tight": generate(Recipe(items=8, periods=8, levels=3, utilisation=0.85, resources=2, setup_time=0.2)),
 }
-REVISIONS = {"lagrangian": 3, "fix-and-optimize": 3, "mip": 4, "auto": 4}
+REVISIONS = {"lagrangian": 3, "fix-and-optimize": 4, "mip": 5, "auto": 5}
 # Solver, formulation, instance and work limit; then work, cost and bound.
 PINNED = [
     (("lagrangian", "", "general", 3), (3, 22697.2107162, 0.0)),
@@ -25,13 +25,13 @@ PINNED = [
     (("lagrangian", "", "stocked", 40), (40, 9098.4667, 8850.7101)),
     (("auto", "", "general", 30), (30, 22692.1943165, 22211.9979419)),
     (("auto", "", "stocked", 5000), (55, 9026.0012, 9026.0012)),
-    (("auto", "", "tight", 5000), (59, 443.4604459, 443.4604459)),
+    (("auto", "", "tight", 5000), (524, 443.4604459, 443.4604459)),
     (("fix-and-optimize", "", "tight", 5), (5, 744.3024002, 351.8342111)),
-    (("fix-and-optimize", "", "tight", 20), (20, 462.6224022, 382.5596009)),
-    (("fix-and-optimize", "", "tight", 100), (100, 443.4604459, 385.7636597)),
+    (("fix-and-optimize", "", "tight", 20), (20, 467.7841858, 383.9480546)),
+    (("fix-and-optimize", "", "tight", 100), (100, 444.3373077, 385.7646729)),
     (("fix-and-optimize", "", "stocked", 30), (30, 10267.1386, 8850.7101)),
     (("mip", "textbook", "tight", 25), (23, 443.4604459, 443.4604459)),
-    (("mip", "strengthened", "tight", 25), (25, 631.25841, 418.713226)),
+    (("mip", "strengthened", "tight", 25), (25, 577.6707479, 417.5200038)),
     (("mip", "multi-commodity", "tight", 25), (25, 444.3373077, 405.7978297)),
     (("mip", "multi-commodity", "stocked", 100), (12, 9026.0012, 9026.0012)),
 ]

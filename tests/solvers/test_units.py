@@ -126,7 +126,7 @@ def test_no_bound_of_a_relaxation_exceeds_that_optimum(seed, has_capacity):
     ("name", "instance", "work"),
     [
         ("lagrangian", HARD, 80),
-        ("auto", generate(Recipe(items=8, periods=8, levels=3, utilisation=0.85, resources=2, setup_time=0.2)), 500),
+        ("auto", generate(Recipe(items=8, periods=8, levels=3, utilisation=0.85, resources=2, setup_time=0.2)), 2000),
     ],
 )
 def test_units_that_differ_by_powers_of_two_give_the_very_same_search(name, instance, work):

@@ -53,7 +53,24 @@ def catalogue() -> dict[str, BenchmarkSet]:
             f"{_GITHUB}/Simon-Thevenin/StochasticMRP/fe433986d22a4126769b9d3ae25c6ace11b8c1c4/Instances/TempleMeierFiles",
         ),
     )
-    return {one.name: one for one in (dj2000, td1996)}
+    stadtler = BenchmarkSet(
+        "stadtler",
+        "512 instances with tight capacity: stadtler/A, stadtler/B, stadtler/C and stadtler/D",
+        "Stadtler (2003), Operations Research 51(3), 487-502",
+        _checksums("stadtler"),
+        (f"{_GITHUB}/ZhuangHaoCheng/MLCLSPSB_Instance/9d45389449e08a1b5249ef838e03e735cc0eb4ca",),
+    )
+    multilsb = BenchmarkSet(
+        "multilsb",
+        "120 instances with backlog and setup families: multilsb/SET1 to multilsb/SET4",
+        "Akartunali and Miller (2009), European Journal of Operational Research 193(2), 396-411",
+        _checksums("multilsb"),
+        (
+            f"{_GITHUB}/MichaelSimois/mlclsplb_eerm/e77331b8e8eb93db6dbbd749180afa714e7a8d01"
+            "/numerical_experiments/research_data/raw_data/multilsb",
+        ),
+    )
+    return {one.name: one for one in (dj2000, td1996, stadtler, multilsb)}
 
 
 def with_line_feeds(content: bytes) -> bytes:

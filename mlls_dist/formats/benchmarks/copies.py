@@ -1,4 +1,4 @@
-"""Gets a set's files, checked, from a server or a folder into memory. A whole set is under two megabytes."""
+"""Gets a set's files, checked, from a server or a folder into memory. A whole set has a few megabytes."""
 
 import os
 import time

@@ -1,4 +1,4 @@
-"""The codes of items or resources, as the other tables refer to them."""
+"""The codes of items, resources or families, as the other tables refer to them."""
 
 import re
 import unicodedata
@@ -37,14 +37,14 @@ class Codes:
         return self._folded.get(_fold(_code_in(text))) if found is None else found
 
     def unknown(self, text: str) -> str:
-        code = _code_in(text)
+        code, kinds = _code_in(text), "families" if self.kind == "family" else f"{self.kind}s"
         if (padded := self._unpadded.get(code.lstrip("0"))) is not None:
             advice = f"a spreadsheet may have dropped the zeros of {self.names[padded]!r}; format the column as text"
         elif (folded := self.find_in_any_case(code)) is not None:
             advice = f"did you mean {self.names[folded]!r}?"
         elif not (advice := suggestion(code, self.names)).startswith("did you mean"):
-            advice = f"correct it, or add it to the {self.kind}s"
-        return f"{code!r:.60} is not among the {self.kind}s; {advice}"
+            advice = f"correct it, or add it to the {kinds}"
+        return f"{code!r:.60} is not among the {kinds}; {advice}"
 
     @cached_property
     def _tidied(self) -> dict[str, int | None]:

@@ -27,6 +27,7 @@ _DUE = (
     "period, week, month, day",
 )
 _RESOURCE = ("resource id, work center, work centre, workstation, machine",)
+_FAMILY = ("setup family, family id",)
 _OVER_TIME = {"item": _ITEM, "due": _DUE, "quantity": ITEM_FIELDS["demand"].columns}
 # Where one of these is the quantity, a plain `Quantity` is how many parents the lines make.
 PER_BATCH = ("BoM Lines/Quantity", "Qty (Items)")
@@ -39,7 +40,7 @@ def _amount_names(table: str) -> tuple[str, ...]:
 
 # Fields take their columns in this order.
 FIELDS: Mapping[str, Mapping[str, Sequence[str]]] = {
-    "items": {"item": _ITEM, **{name: field.columns for name, field in ITEM_COLUMNS.items()}},
+    "items": {"item": _ITEM, **{name: field.columns for name, field in ITEM_COLUMNS.items()}, "family": _FAMILY},
     "bom": {
         "component": (
             "BoM Lines/Component, Item Code (Items), component number, component item, component code, component id, "
@@ -57,7 +58,14 @@ FIELDS: Mapping[str, Mapping[str, Sequence[str]]] = {
         "position": ("pos, line, line no, line number, find no, sequence",),
     },
     "resources": {"resource": (*_RESOURCE, "id"), "capacity": (), "overtime_cost": ("overtime costs",)},
-    "usage": {"resource": _RESOURCE, "item": _ITEM, "unit_time": ("run time, time per unit",), "setup_time": ()},
+    "usage": {
+        "resource": _RESOURCE,
+        "item": _ITEM,
+        "unit_time": ("run time, time per unit",),
+        "setup_time": (),
+        "family": _FAMILY,
+    },
+    "families": {"family": (*_FAMILY, "id"), "setup_cost": ("setup costs",)},
     **{name: _OVER_TIME | {"quantity": _amount_names(name)} for name in PERIOD_TABLES},
     "orders": _OVER_TIME | {"release": ("release date, release period",), "stock": (), "holding_cost": ()},
 }
@@ -73,7 +81,7 @@ def is_total(cell: object) -> bool:
     return key_of(cell) in _TOTALS
 
 
-_TABLES = {key_of(table).removesuffix("s"): table for table in FIELDS} | {"billofmaterial": "bom"}
+_TABLES = {key_of(table).removesuffix("s"): table for table in FIELDS} | {"billofmaterial": "bom", "family": "families"}
 
 
 def table_named(name: str) -> str | None:

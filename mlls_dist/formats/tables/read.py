@@ -16,10 +16,18 @@ from mlls_dist.formats.tables.horizon import Horizon, horizon_of
 from mlls_dist.formats.tables.names import PERIOD_TABLES, key_of
 from mlls_dist.formats.tables.places import find_tables
 from mlls_dist.formats.tables.reading import Reading
-from mlls_dist.formats.tables.records import check_units, read_items, read_resources, read_usage
+from mlls_dist.formats.tables.records import (
+    Uses,
+    check_units,
+    read_families,
+    read_items,
+    read_members,
+    read_resources,
+    read_usage,
+)
 from mlls_dist.formats.tables.series import Series, read_series
 from mlls_dist.formats.tables.table import EMPTY, Table
-from mlls_dist.problem.build import Item, ResourceRecord, build_instance, check_size
+from mlls_dist.problem.build import FamilyRecord, Item, ResourceRecord, build_instance, check_size
 from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance
 
 Content = TypeVar("Content")
@@ -72,7 +80,10 @@ def _read(tables: _Tables, name: str) -> Instance:
     demand = series["demand"]
     resources = tables.read("resources", read_resources)
     resource_codes = resources.codes if resources else Codes("resource", None)
-    usage = tables.read("usage", lambda table: read_usage(table, codes, resource_codes)) or {}
+    families = tables.read("families", read_families)
+    family_codes = families.codes if families else Codes("family", None) if "families" in tables.places else None
+    members = read_members(items, families.codes) if items and families else {}
+    uses = tables.read("usage", lambda table: read_usage(table, codes, resource_codes, family_codes)) or Uses({}, {})
     tables.check_given_headers()
     # Faulty dates would only lead to a misleading complaint about the calendar.
     horizon = horizon_of(demand, tables.reading) if demand and demand.table.has_sound_moments else None
@@ -91,13 +102,19 @@ def _read(tables: _Tables, name: str) -> Instance:
         capacity = _by_period(resources.capacity_by_period, resources.capacity, horizon, resource_codes)
         overtime = [None if cost == EMPTY else cost for cost in resources.overtime_cost.tolist()]
         records = [
-            ResourceRecord(id_, capacity[r], overtime[r], usage.get(r, []))
+            ResourceRecord(id_, capacity[r], overtime[r], uses.of_items.get(r, []), uses.of_families.get(r, []))
             for r, id_ in enumerate(resource_codes.names)
         ]
+    shared = []
+    if families:
+        costs = _by_period(families.cost_by_period, families.setup_cost, horizon, families.codes)
+        shared = [FamilyRecord(id_, members.get(f, []), costs[f]) for f, id_ in enumerate(families.codes.names)]
     tables.refuse_if_faulty()
 
     rows = zip(codes.names, *(fields[field] for field in ITEM_FIELDS), strict=True)
-    return build_instance(name, horizon.periods, [Item(*row) for row in rows], arcs or [], records, horizon.calendar)
+    return build_instance(
+        name, horizon.periods, [Item(*row) for row in rows], arcs or [], records, horizon.calendar, families=shared
+    )
 
 
 def _by_period(series: Series | None, constant: Floats, horizon: Horizon, codes: Codes) -> Floats:
@@ -108,9 +125,11 @@ def _by_period(series: Series | None, constant: Floats, horizon: Horizon, codes:
     # A flow beyond the horizon would be lost. A rate or a capacity there is only of no use.
     periods = horizon.periods_of(series, may_exceed=not field or field.shape != "flow")
     sums, counts = series.sums(periods, (len(constant), horizon.periods))
-    if field and field.shape == "rate":  # flows and capacities add up, and rates do not
+    if series.table.kind == "families" or (
+        field and field.shape == "rate"
+    ):  # flows and capacities add up, and rates do not
         for i, t in np.argwhere(counts > 1)[:MOST_LISTED]:
-            kind = "costs" if field.unit.money else "values"
+            kind = "costs" if not field or field.unit.money else "values"
             problem = f"{codes.names[i]!r} has {counts[i, t]} {kind} in period {t + 1}; give one a period"
             series.table.note(series.table.header_row, None, problem)
     return np.where(counts > 0, sums, constant[:, None])

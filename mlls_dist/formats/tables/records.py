@@ -1,7 +1,8 @@
-"""The tables with one row an item, a resource, or an item's use of a resource."""
+"""The tables with one row an item, a resource, a family, or a use of a resource."""
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,19 @@ class Resources(NamedTuple):
     capacity: Floats
     overtime_cost: Floats  # EMPTY forbids overtime
     capacity_by_period: Series
+
+
+class Families(NamedTuple):
+    codes: Codes
+    setup_cost: Floats
+    cost_by_period: Series
+
+
+class Uses(NamedTuple):
+    """Each is by resource."""
+
+    of_items: dict[int, list[Usage]]
+    of_families: dict[int, list[tuple[str, float]]]
 
 
 def read_items(table: Table, by_period: set[str]) -> Items:
@@ -78,21 +92,63 @@ def read_resources(table: Table) -> Resources:
     return Resources(codes, capacity, overtime_cost, periods_as_columns(table, np.arange(len(table.rows))))
 
 
-def read_usage(table: Table, items: Codes, resources: Codes) -> dict[int, list[Usage]]:
+def read_families(table: Table) -> Families:
+    if "family" not in table.columns:
+        table.refuse_header("family")
+    check_size(1, 1, families=len(table.rows))
+    if not table.period_columns and table.other_columns:
+        table.expect("setup_cost")
+    table.check_spelling("setup_cost")
+    if _ends_in_totals(table, "family"):
+        table.rows = table.rows[:-1]
+    codes = _own_codes(table, "family")
+    return Families(codes, table.field("setup_cost"), periods_as_columns(table, np.arange(len(table.rows))))
+
+
+def read_members(items: Items, families: Codes) -> dict[int, list[str]]:
+    """By family. The column of `items` counts only beside a table of families: exports have many other kinds."""
+    table = items.table
+    if families.names:
+        table.expect("family")
+    members: dict[int, list[str]] = {}
+    if "family" in table.columns and families.names:
+        for item, family in zip(
+            items.codes.names, table.indices(table.columns["family"], families).tolist(), strict=True
+        ):
+            members.setdefault(family, []).append(item)
+    return members
+
+
+def read_usage(table: Table, items: Codes, resources: Codes, families: Codes | None) -> Uses:
+    """A row is a family's if it names one and no item."""
     if missing := [field for field in ("resource", "item") if field not in table.columns]:
         table.refuse_header(*missing)
     if "setup_time" not in table.columns or table.other_columns:
         table.expect("unit_time")
     table.check_spelling("setup_time")
     table.drop_totals(table.columns["resource"], resources)
-    resource, item = read_keys(table, "resource", resources, once=False), read_keys(table, "item", items, once=False)
-    is_known = (resource >= 0) & (item >= 0)
-    table.note_repeats(np.where(is_known, resource * len(items.names) + item, EMPTY), table.columns["item"])
-    usage: dict[int, list[Usage]] = {}
-    columns = (resource, item, table.field("unit_time"), table.field("setup_time"))
-    for r, i, unit_time, setup_time in zip(*(column[is_known].tolist() for column in columns), strict=True):
-        usage.setdefault(r, []).append(Usage(items.names[i], unit_time, setup_time))
-    return usage
+    uses, rows = Uses({}, {}), table.rows
+    if families and "family" in table.columns:
+        is_shared = (table.cells(table.columns["item"]) == 0) & (table.cells(table.columns["family"]) != 0)
+        table.rows = rows[is_shared]
+        for resource, family, _, setup_time in _read_uses(table, "family", families, resources):
+            uses.of_families.setdefault(resource, []).append((family, setup_time))
+        if "unit_time" in table.columns:
+            problem = "a family has only a setup_time; give the unit_time to each of its items"
+            table.note_each(table.field("unit_time") > 0, [table.columns["unit_time"]], lambda _: problem)
+        table.rows = rows[~is_shared]
+    for resource, *use in _read_uses(table, "item", items, resources):
+        uses.of_items.setdefault(resource, []).append(Usage(*use))  # type: ignore[arg-type]
+    return uses
+
+
+def _read_uses(table: Table, field: str, users: Codes, resources: Codes) -> Iterator[tuple[int, str, float, float]]:
+    resource, user = read_keys(table, "resource", resources, once=False), read_keys(table, field, users, once=False)
+    is_known = (resource >= 0) & (user >= 0)
+    table.note_repeats(np.where(is_known, resource * len(users.names) + user, EMPTY), table.columns[field])
+    columns = (resource, user, table.field("unit_time"), table.field("setup_time"))
+    for r, place, unit_time, setup_time in zip(*(column[is_known].tolist() for column in columns), strict=True):
+        yield r, users.names[place], unit_time, setup_time
 
 
 def _own_codes(table: Table, field: str) -> Codes:

@@ -19,7 +19,8 @@ from mlls_dist.problem.build import MAX_NUMBER
 from mlls_dist.problem.instance import Floats, Ints
 
 EMPTY, FAULTY = -1, -2  # in place of an index or a number; a faulty cell has been reported
-_NOT_NUMBERS = {"item", "resource", "parent", "component", "level", "position", "due", "release"}
+_NOT_NUMBERS = {"item", "resource", "family", "parent", "component", "level", "position", "due", "release"}
+_BY_PERIOD = {"resources", "families", "orders", *PERIOD_TABLES}
 
 Mask = NDArray[np.bool_]
 
@@ -222,7 +223,7 @@ class Table:
         cells = self.grid.row(row)[:200]
         columns = match_header(self.kind, [text_of(cell) for cell in cells], self._given).columns
         known = len(columns)
-        if self.kind in ("resources", "orders", *PERIOD_TABLES) and columns.keys() & {"item", "resource"}:
+        if self.kind in _BY_PERIOD and columns.keys() & {"item", "resource", *["family"] * (self.kind == "families")}:
             known += min(sum(moment_readings(cell) != (None, None) for cell in cells), 2)
         return known, sum(cell != "" for cell in cells)
 

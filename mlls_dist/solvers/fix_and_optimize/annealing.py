@@ -57,7 +57,7 @@ class Annealing:
         self._overloads, self._overload_count = np.zeros(weight.size, np.int64), 0
         dust = STOCK_DUST * (lots.sum(axis=1) + instance.initial_stock)
         stock = closing_stock(instance, lots)
-        self._plan = LoadedPlan(resources, loads_of(resources, lots), weight, lots.copy(), stock, dust)
+        self._plan = LoadedPlan(resources, loads_of(instance, lots), weight, lots.copy(), stock, dust)
         place, span = np.zeros((8 * items + 16, 3), np.int64), np.zeros((items, 2), np.int64)
         self._journal = Journal(np.zeros(2, np.int64), place, np.zeros(place.shape), np.zeros(items, np.int64), span)
         self.record = Record(np.full(1, np.inf), lots.copy())
@@ -69,6 +69,14 @@ class Annealing:
     @property
     def lots(self) -> Floats:
         return self._plan.lots
+
+    @property
+    def best_cost(self) -> float:
+        return float(self.record.cost[0])
+
+    @property
+    def best_lots(self) -> Floats:
+        return self.record.lots
 
     @property
     def is_done(self) -> bool:

@@ -1,13 +1,14 @@
 """The main loop of `fix-and-optimize`. The jobs below unroll this, and wait for HiGHS wherever they ask it:
 
-    plan lot for lot and by Wagner-Whitin, and cut that to the capacities       _begin
-    while a gap is left, and one of the last `patience` cycles has gained:      _cycle
-        raise the bound, unless it has settled                                  CapacitatedBound.raise_bound
-        anneal, in turn from a dive, from the best plan and hot                 _anneal, _cool
-        ask for the best lots for those setups, then about any overloads        _repair
-        for half of the annealing's effort:                                     _plan_subproblems
-            ask for the best setups in a region of the best plan                _improve
-        allow the next annealing three times the moves
+plan lot for lot and by Wagner-Whitin, and cut that to the capacities           _begin
+while a gap is left, and one of the last `patience` cycles has gained:          _take_turns
+    send ever longer fresh annealings ahead, as errands, and raise the bound    _send
+    give a turn to the part that is furthest behind its share of the effort:
+        take in some of the oldest errand                                       _collect
+        take a step of the walk, which anneals the setups in a region           _step
+        anneal the best plan's lots                                             _cool
+        ask for the best setups in a region of the best plan                    _improve
+    after annealing lots: ask for the best lots, then about any overloads       _repair
 
 Everything here is in standard units.
 """
@@ -26,40 +27,48 @@ from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.rng import new_stream
 from mlls_dist.methods.base import MAX_COUNT
-from mlls_dist.problem.instance import Flags, Floats
-from mlls_dist.problem.resources import loads_of, overload_of, resources_of
+from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.netting import lot_for_lot, with_firm_demand_only
+from mlls_dist.problem.resources import overload_of, resources_of
 from mlls_dist.problem.verify import verify
 from mlls_dist.solvers.base import SolverParams
-from mlls_dist.solvers.fix_and_optimize.annealing import Annealing
+from mlls_dist.solvers.errands import MOST_ERRANDS, Errand, ErrandQueue
 from mlls_dist.solvers.fix_and_optimize.bound import CapacitatedBound
+from mlls_dist.solvers.fix_and_optimize.orders import Annealed, Cooling
 from mlls_dist.solvers.fix_and_optimize.regions import Region, Regions
+from mlls_dist.solvers.fix_and_optimize.starts import LOTS, Starts
 from mlls_dist.solvers.fix_and_optimize.subproblem import Outcome, Subproblem
+from mlls_dist.solvers.fix_and_optimize.walk import Walk
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
 from mlls_dist.solvers.lagrangian.incumbent import Incumbent
 from mlls_dist.solvers.loads import lacks_capacity, overload_penalty
 from mlls_dist.solvers.mip.highs_search import HighsSearch
+from mlls_dist.solvers.plain import bound_with_backlog, plain_of
+from mlls_dist.solvers.shares import Shares
 
 MOST_CELLS = 1_000_000
 # Up to this many item-periods, a linear program for all lots is quick.
 CELLS_FOR_ALL_LOTS = 5_000
-# Efforts in the job stack's terms: of a move or shift, of a subproblem, and of a simplex iteration in it.
-MOVE_EFFORT, CALL_EFFORT, ITERATION_EFFORT = 125, 5_000_000, 60_000
-# For each item and period: of the first plans, of setting up an annealing and of choosing a region.
-BEGINNING_EFFORT, HEATING_EFFORT, REGION_EFFORT = 300, 200, 50
-# Moves and shifts of an annealing for each item-period: in the first cycle, their growth, and at most.
-FIRST_MOVES, MOVES_GROWTH, MOST_MOVES = 100, 3, 12_000
-MOST_MOVES_IN_ALL = 40_000_000
-STARTS = ("dive", "best", "afresh")
-# Temperatures at which to start from a dive, from the best plan, and afresh with few moves and with many.
-DIVE_HEAT, BEST_HEAT, FRESH_HEATS = 0.25, (0.15, 0.8), (1.0, 2.5)
-MANY_MOVES = 2_500
-# A dive is of no use if more than this share of its load is over capacity.
-MOST_EXCESS = 0.1
-# Subproblems get this much effort for each that annealing gets.
-SUBPROBLEM_SHARE = 0.5
+# Efforts in the job stack's terms: of a subproblem, and of a simplex iteration in it.
+CALL_EFFORT, ITERATION_EFFORT = 5_000_000, 60_000
+# For each item and period: of the first plans, and of choosing a region.
+BEGINNING_EFFORT, REGION_EFFORT = 300, 50
+FRESH, WARM_LOTS, WALK, SUBPROBLEMS = "fresh", "warm lots", "walk", "subproblems"
+# For instances of up to and from so many item-periods, and by degrees between. With backlog or families, the first.
+SIZES = 300, 1_300
+LEAST_SHARES = {FRESH: (0.08, 0.4), WARM_LOTS: (0.02, 0.1), WALK: (0.65, 0.1), SUBPROBLEMS: (0.03, 0.12)}
+# A turn is credited with at most this share of the cost, and gains fade by this with each errand.
+MOST_GAIN, FADING = 0.02, 0.6
+FIRST_STYLES = 2  # are tried before anything else
+UNITS_A_TURN = 10  # of an errand
+FEW_ERRANDS = 3
 MOST_REPAIRS = 8
-# A cycle makes progress if it gains this share of the cost, or of the overload while no plan is feasible.
+# It is progress to gain this share of the cost, or of the overload while no plan is feasible.
 PROGRESS = 5e-4
+# A cycle is this effort times the item-periods to the power of 1.5, up to a limit; or this share of the effort up to
+# the last progress, if that is more.
+CYCLE_EFFORT, MOST_CYCLE_EFFORT, CYCLE_SHARE = 400_000, 1e10, 0.25
+ROUNDING = 1e-7
 
 
 class FixAndOptimizeParams(SolverParams):
@@ -67,11 +76,15 @@ class FixAndOptimizeParams(SolverParams):
 
 
 class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
-    """HiGHS replans parts of annealed plans, with a lower bound. A unit is one subproblem, or about 2 ms of work."""
+    """Annealing and HiGHS subproblems, with a lower bound. A unit is one subproblem, or about 2 ms of work."""
 
     Params = FixAndOptimizeParams
     source = "Helber and Sahling (2010); docs/capacity.md"
-    revision = 3
+    revision = 4
+
+    @classmethod
+    def sends_errands(cls, instance: Instance) -> bool:
+        return True
 
     def start(self) -> None:
         instance = self.instance
@@ -92,12 +105,25 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         self._is_sent = self._lacks_capacity = False
         self._migrants: list[Flags] = []
         self._rival: Flags | None = None  # the setups of another good plan
-        self._cycles = self._idle_cycles = 0
-        self._moves = FIRST_MOVES
+        self._starts, self._queue = Starts(instance, self._random), ErrandQueue(self.instance)
+        size = instance.demand.size if self._starts.is_plain else 0
+        least = {part: float(np.interp(size, SIZES, shares)) for part, shares in LEAST_SHARES.items()}
+        self._shares = Shares({part: least[part] for part in least if part != WARM_LOTS or self._starts.is_plain})
+        self._walk = Walk(instance, ErrandQueue(self.instance), self._random)
+        self._followed = math.inf, math.inf  # the standing when the walk last looked
+        self._fresh: Floats | None = None  # the last annealing's plan, if the walk has not begun from it
+        self._styles: list[str] = []  # by errand
+        self._plain_lots = np.zeros(0)  # the last of an annealing of lots
+        self._collected = self._lot_errands = self._units_left = 0
+        self._late_bound = 0.0
+        self._progressed_at, self._is_solved = 0, False
         self._to_beat = math.inf, math.inf
-        self.jobs.push(self._begin, self._cycle)
+        self.jobs.push(self._begin, self._take_turns)
 
     def advance(self, units: int) -> int:
+        """An errand is counted only at the beginning of a unit, so that none is left half done for lack of it."""
+        self.hand_out()
+        start = self.jobs.effort
         if self._asked:
             if not (self._is_sent and self.process):  # a copy from a checkpoint asks again
                 self.send(self._asked[0])
@@ -111,8 +137,14 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         while self.jobs and self.jobs.effort < end and not self._asked and self.has_gap:
             if self._migrants:
                 self._size_lots(self._migrants.pop())
-            else:
+            elif self.jobs.next not in (self._collect, self._collect_step):
                 self.jobs.run_one()
+            elif self.jobs.effort > start:
+                break
+            elif (self._queue if self.jobs.next == self._collect else self._walk.queue).can_count():
+                self.jobs.run_one()
+            else:
+                return 0
             self._publish()
         self._publish()
         if not self.has_gap or not (self.jobs or self._asked):
@@ -120,84 +152,180 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
             self.close()
         return 1
 
+    def hand_out(self) -> None:
+        self._queue.hand_out()
+        self._walk.queue.hand_out()
+
     def replace(self, index: int, setups: Flags) -> bool:
         """A migrant need not be better as a whole: subproblems choose between its setups and the best plan's."""
         self._rival = setups.copy()
         self.offer_standard(self._decode(setups))
-        self._migrants = [self._rival] if len(self._resources.item) else []
+        self._migrants = [self._rival] if len(self._resources.item) or not self._starts.is_plain else []
+        self._publish()
+        return True
+
+    def adopt(self, lots: Floats) -> bool:
+        self._rival = self._best() > 0 if self.cost < math.inf else None
+        if self.offer(lots) > self.cost:
+            self._rival = lots > 0
+        self._walk.cross_with(self._rival)
         self._publish()
         return True
 
     def _publish(self) -> None:
         self._lacks_capacity &= self.cost == math.inf
         if self.bounding and not self._lacks_capacity:
-            self.claim(self.bounding.bound * self.standard.money)
+            bound = self._late_bound if self.instance.may_be_late.any() else self.bounding.bound
+            self.claim(bound * self.standard.money)
 
     def _begin(self) -> int:
-        latest = self._unlimited(np.ones(self.instance.demand.shape, np.bool_))
-        self._lacks_capacity = lacks_capacity(self.standard.instance, self._resources, latest)
-        self.offer_standard(latest)
-        unlimited = Incumbent(self.standard.instance, JobStack())
+        instance, plain = self.standard.instance, plain_of(self.standard.instance)
+        latest = self._unlimited(np.ones(instance.demand.shape, np.bool_))
+        firm = lot_for_lot(with_firm_demand_only(instance)) if instance.may_be_late.any() else latest
+        self._lacks_capacity = lacks_capacity(instance, self._resources, firm)
+        self._late_bound = bound_with_backlog(instance) if instance.may_be_late.any() else 0.0
+        unlimited = Incumbent(plain, JobStack())
         unlimited.construct(0.5)
-        self.offer_standard(unlimited.lots)
-        self.offer_standard(self._decode(unlimited.setups))
-        self.bounding = CapacitatedBound(
-            self.standard.instance, self.jobs, self._resources, self._stream, unlimited.lots
-        )
+        self._plain_lots = self._decode(unlimited.setups)
+        for lots in (latest, unlimited.lots, self._plain_lots, *[firm] * (firm is not latest)):
+            self.offer_standard(lots)
+        self.bounding = CapacitatedBound(plain, self.jobs, resources_of(plain), self._stream, unlimited.lots)
+        self._walk.unavoidable = self._late_bound if instance.may_be_late.any() else self.bounding.bound
         return BEGINNING_EFFORT * latest.size
 
-    def _cycle(self) -> int:
-        assert self.bounding
-        standing = (0.0, self.cost) if self.cost < math.inf else (self._least_overload, math.inf)
-        if standing < self._to_beat:
-            self._to_beat, self._idle_cycles = (standing[0] * (1 - PROGRESS), standing[1] * (1 - PROGRESS)), 0
-        if self._idle_cycles >= self.params.patience or (self._lacks_capacity and self._cycles):
+    def _take_turns(self) -> int:
+        if (standing := self._standing()) < self._to_beat:
+            self._to_beat = standing[0] * (1 - PROGRESS), standing[1] * (1 - PROGRESS)
+            self._progressed_at = self.jobs.effort
+        shortest = min(CYCLE_EFFORT * self.instance.demand.size**1.5, MOST_CYCLE_EFFORT)
+        cycle = max(shortest, CYCLE_SHARE * self._progressed_at)
+        has_given_up = self._lacks_capacity or self.jobs.effort - self._progressed_at >= self.params.patience * cycle
+        if self._is_solved or (has_given_up and self._collected):
             return 0
-        moves = min(self._moves * self.instance.demand.size, MOST_MOVES_IN_ALL)
-        self.jobs.push(partial(self._anneal, STARTS[self._cycles % len(STARTS)], moves))
-        if STARTS[self._cycles % len(STARTS)] == "dive":
-            self.jobs.push(self.bounding.dive)
-        if not self._lacks_capacity:
-            self.jobs.push(self.bounding.raise_bound)
-        self._cycles, self._idle_cycles = self._cycles + 1, self._idle_cycles + 1
-        self._moves = min(self._moves * MOVES_GROWTH, MOST_MOVES)
+        self.jobs.push(self._take_turns)
+        ahead = min(1 + self._collected, FEW_ERRANDS + self._collected // 8 * self._starts.is_full_length, MOST_ERRANDS)
+        is_beginning = self._collected < min(self._starts.style_count, FIRST_STYLES)
+        part = FRESH if is_beginning or len(self._styles) < ahead else self._shares.next
+        self.jobs.push(partial(self._charge, part, self.jobs.effort, self._standing()))
+        if len(self._styles) < ahead:
+            self._prepare_errand()
+        elif part == FRESH:
+            self._units_left = UNITS_A_TURN
+            self.jobs.push(self._collect)
+        elif part == WALK:
+            return self._step()
+        elif part == SUBPROBLEMS:
+            return self._improve()
+        else:
+            assert self.bounding
+            cooling = self._starts.warm_lots(self._best(), self.bounding.prices).begin(self.standard.instance)
+            self.jobs.push(partial(self._cool, cooling))
+            return cooling.jobs.effort
         return 0
 
-    def _anneal(self, start: str, moves: int) -> int:
-        assert self.bounding
-        lots = self._best()
-        heat = FRESH_HEATS[moves >= MANY_MOVES * lots.size]
-        if start == "best":
-            heat = self._random.uniform(*BEST_HEAT)
-        elif start == "dive":
-            dived = self._unlimited(self.bounding.setups)
-            loads = loads_of(self._resources, dived)
-            self.offer_standard(dived)
-            if np.maximum(loads - self._resources.capacity, 0).sum() <= MOST_EXCESS * loads.sum():
-                lots, heat = dived, DIVE_HEAT
-        annealing = Annealing(
-            self.standard.instance, self._resources, self.bounding.prices, lots, self._stream, heat, moves
-        )
-        self.jobs.push(partial(self._cool, annealing), partial(self._plan_subproblems, moves))
-        return HEATING_EFFORT * lots.size
+    def _standing(self) -> tuple[float, float]:
+        return (0.0, self.cost) if self.cost < math.inf else (self._least_overload, math.inf)
 
-    def _cool(self, annealing: Annealing) -> int:
-        before = annealing.record.cost[0]
-        annealing.advance(UNIT_EFFORT // MOVE_EFFORT)
-        if annealing.record.cost[0] < before:
-            self.offer_standard(annealing.record.lots)
-        if annealing.is_done:
-            self._repair(annealing.lots, MOST_REPAIRS)
+    def _charge(self, part: str, since: int, before: tuple[float, float]) -> int:
+        now = self._standing()
+        gain = max((1 - new / old for new, old in zip(now, before, strict=True) if new < old), default=0.0)
+        self._shares.charge(part, self.jobs.effort - since, min(gain, MOST_GAIN))
+        return 0
+
+    def _prepare_errand(self) -> None:
+        assert self.bounding
+        style = self._starts.next_style()
+        self._lot_errands += style == LOTS
+        dives = style == LOTS and self._lot_errands % 2 == 1
+        needs_prices = not self._lacks_capacity and (style == LOTS or not self.instance.may_be_late.any())
+        self.jobs.push(
+            *[self.bounding.raise_bound] * needs_prices,
+            *[self.bounding.dive] * dives,
+            partial(self._send, style, dives),
+        )
+
+    def _send(self, style: str, has_dived: bool) -> int:
+        assert self.bounding
+        dived = self._unlimited(self.bounding.setups) if has_dived else None
+        if dived is not None:
+            self.offer_standard(dived)
+        lots, starts = self._best() if self._starts.is_plain else self._plain_lots, self._starts
+        order = starts.fresh_lots(lots, self.bounding.prices, dived) if style == LOTS else starts.fresh_setups(style)
+        self._queue.errands.append(Errand(order, ()))
+        self._styles.append(style)
+        return REGION_EFFORT * lots.size
+
+    def _collect(self) -> int:
+        effort, errand = self._queue.count()
+        self._units_left -= 1
+        if errand is None:
+            self.jobs.push(*[self._collect] * (self._units_left > 0))
+            return effort
+        assert errand.done
+        annealed: Annealed = errand.done.outcome
+        style, self._collected = self._styles.pop(0), self._collected + 1
+        self._plain_lots = annealed.last if style == LOTS else self._plain_lots
+        self._starts.note(style, math.inf if annealed.best is None else self.offer(annealed.best * self.standard.unit))
+        self._fresh = self._fresh if annealed.best is None else annealed.best
+        self._shares.fade(FADING)
+        self.jobs.push(self._review)
+        if style == LOTS or annealed.best is None:
+            self._repair(annealed.last if annealed.best is None else annealed.best, MOST_REPAIRS)
+        return effort
+
+    def _step(self) -> int:
+        """The walk follows any better plan. Once stuck, it takes its setups to the best plan, and then begins anew."""
+        walk, best = self._walk, self.cost / self.standard.money
+        if self._standing() < self._followed and (best == math.inf or best < walk.record * (1 - ROUNDING)):
+            walk.go_to(self._best())
+        elif walk.is_stuck and best < walk.record * (1 - ROUNDING):
+            walk.cross_with(walk.lots > 0)
+            walk.restart(self._best())
+        elif walk.is_stuck and self._fresh is not None:
+            walk.restart(self._fresh)
+            self._fresh = None
+        self._followed = self._standing()
+        self.jobs.push(self._collect_step)
+        return REGION_EFFORT * walk.lots.size * walk.order_steps()
+
+    def _collect_step(self) -> int:
+        effort, errand = self._walk.queue.count()
+        if errand is None:
+            self.jobs.push(self._collect_step)
+            return effort
+        assert errand.done
+        annealed: Annealed = errand.done.outcome
+        lots = annealed.last if annealed.best is None else annealed.best
+        cost = self.offer(lots * self.standard.unit) / self.standard.money
+        self._walk.take(errand, lots, cost)
+        return effort
+
+    def _review(self) -> int:
+        # Without setup times, the lots for all setups fit if any do.
+        if self.cost == math.inf and self._collected == (1 if self.instance.demand.size <= CELLS_FOR_ALL_LOTS else 6):
+            self._size_lots(np.ones(self.instance.demand.shape, np.bool_))
+        return 0
+
+    def _cool(self, cooling: Cooling) -> int:
+        annealing, effort = cooling.annealing, cooling.jobs.effort
+        before = annealing.best_cost
+        cooling.jobs.run_one()
+        if annealing.best_cost < before:
+            self.offer_standard(annealing.best_lots)
+        if cooling.jobs:
+            self.jobs.push(partial(self._cool, cooling))
         else:
-            self.jobs.push(partial(self._cool, annealing))
-        return UNIT_EFFORT
+            self._repair(annealing.lots, MOST_REPAIRS)
+        return cooling.jobs.effort - effort
 
     def _repair(self, lots: Floats, tries: int) -> None:
         """First the best lots for the same setups, then subproblems around overloads for as long as that may pay."""
         self.offer_standard(lots)
         self._rival = lots > 0
-        overload = overload_of(self._resources, lots)
-        if tries == MOST_REPAIRS and len(self._resources.item) and lots.size <= CELLS_FOR_ALL_LOTS:
+        overload = overload_of(self.standard.instance, lots)
+        is_late = self.instance.may_be_late.any()
+        has_choice = is_late or len(self._resources.item)
+        if tries == MOST_REPAIRS and has_choice and (lots.size <= CELLS_FOR_ALL_LOTS or (is_late and overload.any())):
             region = Region(np.zeros_like(self._rival), np.ones_like(self._rival))
         elif tries and overload.any() and verify(self.standard.instance, lots).cost * self.standard.money < self.cost:
             region = self._regions.around(overload)
@@ -209,27 +337,19 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
         if outcome.lots is not None:
             self._repair(outcome.lots, tries)
 
-    def _plan_subproblems(self, moves: int) -> int:
-        self.jobs.push(partial(self._improve, self.jobs.effort + int(SUBPROBLEM_SHARE * MOVE_EFFORT * moves)))
-        # Without setup times, the lots for all setups fit if any do.
-        if self.cost == math.inf and self._cycles == (1 if self.instance.demand.size <= CELLS_FOR_ALL_LOTS else 4):
-            self._size_lots(np.ones(self.instance.demand.shape, np.bool_))
-        return 0
-
-    def _improve(self, until: int) -> int:
+    def _improve(self) -> int:
         lots = self._best()
-        if (overload := overload_of(self._resources, lots)).any():
+        if (overload := overload_of(self.standard.instance, lots)).any():
             region = self._regions.around(overload)
         else:
             region = self._regions.next(None if self._rival is None else self._rival != (lots > 0))
-        self._ask(lots, lots > 0, region, partial(self._improved, until, bool(region.free.all())))
+        self._ask(lots, lots > 0, region, partial(self._improved, bool(region.free.all())))
         return REGION_EFFORT * lots.size
 
-    def _improved(self, until: int, was_whole: bool, outcome: Outcome) -> None:
+    def _improved(self, was_whole: bool, outcome: Outcome) -> None:
         self._take(outcome)
         self._regions.adapt(outcome)
-        if not (was_whole and outcome.is_solved):
-            self.jobs.push(partial(self._improve, until) if self.jobs.effort < until else self._cycle)
+        self._is_solved = was_whole and outcome.is_solved
 
     def _size_lots(self, setups: Flags) -> None:
         lots = self._decode(setups)
@@ -241,7 +361,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
 
     def _ask(self, lots: Floats, is_open: Flags, region: Region, then: Callable[[Outcome], None]) -> None:
         instance = self.standard.instance
-        penalty = overload_penalty(instance, lots) if overload_of(self._resources, lots).any() else None
+        penalty = overload_penalty(instance, lots) if overload_of(self.standard.instance, lots).any() else None
         seed = int(self._random.randint(2**31))
         self._asked = Subproblem(instance, lots, is_open, *region, penalty, seed), then
 
@@ -253,15 +373,15 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
     def _decode(self, setups: Flags) -> Floats:
         """Lots that fit the capacities, if the decoder can make them."""
         if len(self._resources.item):
-            model = model_of(self.standard.instance)
-            plan = new_plan(model)
+            plain = plain_of(self.standard.instance)
+            plan = new_plan(model := model_of(plain))
             plan.setups[:] = setups
-            if decode_within_capacity(model, new_capacity_workspace(self.standard.instance), plan, True) < math.inf:
+            if decode_within_capacity(model, new_capacity_workspace(plain), plan, True) < math.inf:
                 return plan.lots
         return self._unlimited(setups)
 
     def _unlimited(self, setups: Flags) -> Floats:
-        model = model_of(self.standard.instance)
+        model = model_of(plain_of(self.standard.instance))
         plan = new_plan(model)
         plan.setups[:] = setups
         decode(model, plan)

@@ -60,7 +60,7 @@ class PricedRelaxation(Relaxation):
         self._counted_until[:] = instance.periods
         self.resources = resources
         price, loads, last_load = np.zeros((3, *resources.capacity.shape))
-        usual = usual_prices(instance, resources, lots), np.maximum(loads_of(resources, lots).mean(axis=1), 1e-9)
+        usual = usual_prices(instance, resources, lots), np.maximum(loads_of(instance, lots).mean(axis=1), 1e-9)
         limit_price, overflow, unit_cost, setup_cost = np.zeros((4, *lots.shape))
         self.capacity_prices = CapacityPrices(
             price, loads, last_load, *usual, largest_lots(instance), limit_price, overflow, unit_cost, setup_cost

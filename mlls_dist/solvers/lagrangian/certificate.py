@@ -6,6 +6,7 @@ See docs/mathematics.md, "The dual".
 from typing import NamedTuple
 
 from mlls_dist.kernels.jit import kernel
+from mlls_dist.kernels.simd import VECTOR_SIZE, doubles, if_less, least, load, prefetch, store, to_doubles
 from mlls_dist.problem.instance import Floats
 from mlls_dist.solvers.lagrangian.costs import Costs
 from mlls_dist.solvers.lagrangian.iteration import (
@@ -17,7 +18,6 @@ from mlls_dist.solvers.lagrangian.iteration import (
     price_making,
 )
 from mlls_dist.solvers.lagrangian.network import Network
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE, doubles, if_less, least, load, prefetch, store, to_doubles
 from mlls_dist.solvers.lagrangian.supply import Supply
 
 # Shares that only the iterations' floor keeps alive count as none.

@@ -9,10 +9,7 @@ See docs/mathematics.md, "The update step".
 from typing import Any, NamedTuple
 
 from mlls_dist.kernels.jit import inline, kernel
-from mlls_dist.problem.instance import Floats, Ints
-from mlls_dist.solvers.lagrangian.costs import Singles
-from mlls_dist.solvers.lagrangian.network import Layout, Network
-from mlls_dist.solvers.lagrangian.simd import (
+from mlls_dist.kernels.simd import (
     VECTOR_SIZE,
     add_last,
     if_less,
@@ -26,6 +23,9 @@ from mlls_dist.solvers.lagrangian.simd import (
     store,
     to_singles,
 )
+from mlls_dist.problem.instance import Floats, Ints
+from mlls_dist.solvers.lagrangian.costs import Singles
+from mlls_dist.solvers.lagrangian.network import Layout, Network
 from mlls_dist.solvers.lagrangian.supply import Supply
 
 # The steps' product is limited: at twice this one, the iteration diverges on deep assembly structures.

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlls_dist.kernels.jit import allocating_kernel, kernel
+from mlls_dist.kernels.simd import VECTOR_SIZE
 from mlls_dist.problem.instance import Flags, Floats, Ints
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 
 
 class Network(NamedTuple):

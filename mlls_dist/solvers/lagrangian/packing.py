@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from mlls_dist.kernels.jit import allocating_kernel, kernel
 from mlls_dist.kernels.model import Model
+from mlls_dist.kernels.simd import VECTOR_SIZE
 from mlls_dist.problem.instance import Flags, Floats, Ints
 from mlls_dist.solvers.lagrangian.network import Network
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 from mlls_dist.solvers.lagrangian.supply import Supply
 
 Lags = NDArray[np.int16]  # by layer; -1 where there is nothing

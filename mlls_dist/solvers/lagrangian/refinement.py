@@ -3,11 +3,11 @@
 import numpy as np
 
 from mlls_dist.kernels.jit import inline, kernel
+from mlls_dist.kernels.simd import VECTOR_SIZE
 from mlls_dist.problem.instance import Ints
 from mlls_dist.solvers.lagrangian.iteration import Cells
 from mlls_dist.solvers.lagrangian.network import Network
 from mlls_dist.solvers.lagrangian.relaxation import Start
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 from mlls_dist.solvers.lagrangian.sizing import Design
 
 CELL_EFFORT = 2

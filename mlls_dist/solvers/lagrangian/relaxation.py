@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlls_dist.kernels.model import model_of
+from mlls_dist.kernels.simd import VECTOR_SIZE
 from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
 from mlls_dist.solvers.lagrangian.certificate import SHARE_FLOOR, Ledger, cheapest_routes, sum_shares
@@ -24,7 +25,6 @@ from mlls_dist.solvers.lagrangian.iteration import (
     transfer,
 )
 from mlls_dist.solvers.lagrangian.network import Layout, Network, lay_out
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 from mlls_dist.solvers.lagrangian.stock import (
     StockPrices,
     adjust_stock_prices,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mlls_dist.kernels.model import Model, model_of
+from mlls_dist.kernels.simd import VECTOR_SIZE
 from mlls_dist.problem.instance import Flags, Floats, Instance, Ints, per_instance
 from mlls_dist.problem.netting import add_draws, lot_for_lot, net_requirements
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 from mlls_dist.solvers.lot_limits import useful_surplus
 
 

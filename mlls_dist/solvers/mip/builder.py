@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlls_dist.problem.families import NO_FAMILY, families_of
 from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
 from mlls_dist.problem.netting import by_lead
-from mlls_dist.problem.resources import resources_of
+from mlls_dist.problem.resources import family_times, resources_of
 from mlls_dist.solvers.mip.program import ABSENT, Program
 
 # In standard units, a user's whole numbers are multiples of this, unless they run into the millions.
@@ -28,11 +29,23 @@ class Layer(NamedTuple):
 class Builder:
     """Each `has_...` says which items and periods get such a column or row."""
 
-    def __init__(self, instance: Instance, has_setup: ArrayLike = True) -> None:
+    def __init__(self, instance: Instance, has_setup: ArrayLike = True, has_family_setup: ArrayLike = True) -> None:
         self.instance, self.resources, self.program = instance, resources_of(instance), Program()
         self.setups = self.program.add_columns(instance.setup_cost, 1.0, has_setup)
         self.layers: list[Layer] = []
-        self.overtime = np.full(self.resources.capacity.shape, ABSENT)
+        self.loads = self.overtime = np.full(self.resources.capacity.shape, ABSENT)  # rows, and columns
+
+        families = families_of(instance)
+        self.family_setups = self.program.add_columns(families.setup_cost, 1.0, has_family_setup)
+        members = np.flatnonzero(families.family_of != NO_FAMILY)
+        own, shared = self.setups[members], self.family_setups[families.family_of[members]]
+        links = self.program.add_rows(np.zeros(own.shape), where=(own != ABSENT) & (shared != ABSENT))
+        self.program.add_terms(links, own, 1)
+        self.program.add_terms(links, shared, -1)
+
+    @property
+    def binaries(self) -> Ints:
+        return np.concatenate([some[some != ABSENT] for some in (self.setups, self.family_setups)])
 
     def add_layer(
         self,
@@ -68,10 +81,27 @@ class Builder:
         self.layers.append(Layer(items, lots, stock, balance))
         return self.layers[-1]
 
+    def allow_backlog(self, layer: Layer, has_backlog: Flags, growth: Floats | None = None) -> Ints:
+        """Returns its columns. In a period it may rise by `growth`, or a parent could draw on what is owed."""
+        instance, program, items = self.instance, self.program, layer.items
+        cost, most = instance.backlog_cost[items], instance.demand[items].cumsum(axis=1)
+        backlog = program.add_columns(cost, most, has_backlog)
+        rows = [layer.balance]
+        if growth is not None:
+            changes = has_backlog | np.pad(has_backlog[:, :-1], ((0, 0), (1, 0)))
+            rows.append(program.add_rows(growth, where=changes & (instance.level[items, None] > 0)))
+        for some in rows:
+            program.add_terms(some, backlog, 1)
+            program.add_terms(some[:, 1:], backlog[:, :-1], -1)
+        return backlog
+
     def limit_loads(self, room: Floats, price: Floats, has_limit: ArrayLike = True) -> None:
         """Call it last. `room` is resources x periods. Load beyond it costs `price`, or is forbidden if that is inf."""
         resources, program = self.resources, self.program
-        loads = program.add_rows(room, where=has_limit & np.isfinite(room))
+        loads = self.loads = program.add_rows(room, where=has_limit & np.isfinite(room))
+        times = family_times(self.instance)
+        resource, family = np.nonzero(times)
+        program.add_terms(loads[resource], self.family_setups[family], times[resource, family, None])
         program.add_terms(loads[resources.resource], self.setups[resources.item], resources.setup_time[:, None])
         for items, lots, *_ in self.layers if len(loads) else ():
             place = self._places(items)[resources.item]

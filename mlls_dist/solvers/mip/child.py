@@ -6,14 +6,8 @@ import queue
 import sys
 import threading
 import traceback
-from collections.abc import Callable
-from typing import Any, Protocol
 
-
-class Task(Protocol):
-    """Its module must not import numba, which would double the time that the process takes to start."""
-
-    def run(self, send: Callable[[Any], None]) -> None: ...
+from mlls_dist.solvers.mip.tasks import Pause, Task
 
 
 def _listen(tasks: queue.SimpleQueue[Task]) -> None:
@@ -36,6 +30,8 @@ def main() -> None:
     def send(event: object) -> None:
         pickle.dump(event, output)
         output.flush()
+        if isinstance(event, Pause):
+            tasks.get()
 
     tasks = queue.SimpleQueue[Task]()
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()

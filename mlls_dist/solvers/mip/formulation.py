@@ -28,6 +28,8 @@ class Formulation(Builder):
 
         if name != "multi-commodity":
             self._add_layer(everything, instance.demand, useful_lots(instance))
+            may_owe = instance.may_be_late[:, None] & (instance.demand.cumsum(axis=1) > 0)
+            self.backlog = self.allow_backlog(self.layers[0], may_owe, instance.demand)
         else:
             for item in np.flatnonzero(instance.demand.any(axis=1)).tolist():
                 self._add_commodities(item)
@@ -46,10 +48,13 @@ class Formulation(Builder):
         units = explode(instance, one_unit)
         items = np.flatnonzero(units[:, 0])
         for period in np.flatnonzero(instance.demand[item]):
-            demand = np.zeros((len(items), period + 1))
+            end = instance.periods if instance.may_be_late[item] else period + 1
+            demand = np.zeros((len(items), end))
             demand[0, period] = instance.demand[item, period]
-            # What can still be needed depends only on the distance to the demand's period.
-            self._add_layer(items, demand, demand[0, period] * units[items, -period - 1 :])
+            # What can still be needed depends only on the distance to the layer's end.
+            self._add_layer(items, demand, demand[0, period] * units[items, -end:])
+            if instance.may_be_late[item]:
+                self.allow_backlog(self.layers[-1], demand.cumsum(axis=1) > 0)
 
     def _add_layer(self, items: Ints, demand: Floats, limit: Floats) -> None:
         """`demand` and `limit`, the largest lot worth making, have a row for each of `items`."""
@@ -83,5 +88,6 @@ def commodity_lots(instance: Instance) -> int:
         instance.arc_parent[::-1].tolist(), instance.arc_component[::-1].tolist(), strict=True
     ):
         reached[parent] |= reached[component]
-    spans = ((instance.demand > 0) * np.arange(1, instance.periods + 1)).sum(axis=1).tolist()
+    ends = np.where(instance.may_be_late[:, None], instance.periods, np.arange(1, instance.periods + 1))
+    spans = ((instance.demand > 0) * ends).sum(axis=1).tolist()
     return sum(items.bit_count() * span for items, span in zip(reached, spans, strict=True))

@@ -6,12 +6,12 @@ from typing import Any
 from mlls_dist.problem.instance import BASIC_FEATURES, Floats
 from mlls_dist.problem.shortfall import shortfall_of
 from mlls_dist.solvers.base import P, Solver
-from mlls_dist.solvers.mip.child import Task
 from mlls_dist.solvers.mip.process import HighsProcess
+from mlls_dist.solvers.mip.tasks import Task
 
 
 class HighsSearch(Solver[P]):
-    supported_features = BASIC_FEATURES | {"capacity"}
+    supported_features = BASIC_FEATURES | {"capacity", "backlog", "families"}
 
     process: HighsProcess | None = None
     _nearest: Floats | None = None
@@ -39,10 +39,6 @@ class HighsSearch(Solver[P]):
 
     def nearest_lots(self) -> Floats | None:
         return self._nearest
-
-    def pass_process_to(self, other: "HighsSearch[Any]") -> None:
-        """Which spares it the start of its own. No task may be under way."""
-        other.process, self.process = self.process, None
 
     def close(self) -> None:
         if self.process:

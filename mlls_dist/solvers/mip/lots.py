@@ -1,11 +1,12 @@
 """Linear programs that give lots: the best ones for some setups, and those that are nearest to fitting."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mlls_dist.problem.instance import Flags, Floats, Instance
-from mlls_dist.problem.netting import closing_stock
+from mlls_dist.problem.netting import closing_stock, with_firm_demand_only
 from mlls_dist.problem.tolerances import ROUNDING, tolerances_of
 from mlls_dist.problem.verify import verify
 from mlls_dist.solvers.divisors import amount_steps, common_divisor
@@ -32,7 +33,8 @@ def with_allowance(instance: Instance) -> Instance:
     for place in np.flatnonzero(hard):
         resource, overload = resources[place], tolerances_of(instance).overload[place]
         limited = np.isfinite(resource.capacity)
-        times = [] if steps is None else [resource.unit_time * steps, resource.setup_time, resource.capacity[limited]]
+        others = resource.setup_time, np.array(resource.family_setup_time), resource.capacity[limited]
+        times = [] if steps is None else [resource.unit_time * steps, *others]
         divisor = common_divisor(np.unique(np.concatenate(times)).tolist()) if times else None
         if divisor is None or divisor < CLEAR_OF_ROUNDING * overload[limited].max():
             capacity = resource.capacity + np.minimum(ALLOWANCE * overload, MOST_ALLOWANCE * resource.capacity)
@@ -44,7 +46,11 @@ def exact_cost(instance: Instance, lots: Floats) -> float:
     """inf unless the plan is feasible in any units, which the verifier's allowance for decimals does not promise."""
     verdict = verify(instance, lots)
     allowed = ROUNDING / 2 * (lots.sum(axis=1) + instance.initial_stock)
-    return np.inf if verdict.violations or (-allowed > closing_stock(instance, lots).T).any() else verdict.cost
+    return (
+        np.inf
+        if verdict.violations or (-allowed > (closing_stock(instance, lots) + verdict.backlog).T).any()
+        else verdict.cost
+    )
 
 
 def lots_for(instance: Instance, is_open: Flags) -> Floats | None:
@@ -62,11 +68,13 @@ def least_overload(instance: Instance) -> Floats | None:
     """From a model in which overload is the only cost."""
     nothing = np.zeros_like(instance.demand)
     hard = tuple(replace(r, overtime_cost=1.0) for r in instance.resources if r.overtime_cost is None)
-    elastic = replace(instance, setup_cost=nothing, holding_cost=nothing, unit_cost=nothing, resources=hard)
+    families = tuple(replace(family, setup_cost=nothing[0]) for family in instance.families)
+    costs: dict[str, Any] = dict.fromkeys(("setup_cost", "holding_cost", "unit_cost"), nothing)
+    elastic = replace(with_firm_demand_only(instance), **costs, resources=hard, families=families)
     formulation = Formulation(elastic, "textbook")
-    is_exact = nothing.size <= MOST_CELLS_FOR_NEAREST and any(resource.setup_time.any() for resource in hard)
+    is_exact = nothing.size <= MOST_CELLS_FOR_NEAREST and any(resource.all_setup_time for resource in hard)
     highs = formulation.program.arrays().to_highs(
-        formulation.setups if is_exact else NO_COLUMNS, mip_max_nodes=NODES_FOR_NEAREST
+        formulation.binaries if is_exact else NO_COLUMNS, mip_max_nodes=NODES_FOR_NEAREST
     )
     highs.run()
     solution = highs.getSolution()

@@ -11,7 +11,7 @@ import weakref
 from contextlib import suppress
 from typing import IO, Any
 
-from mlls_dist.solvers.mip.child import Task
+from mlls_dist.solvers.mip.tasks import Pause, Task
 
 WAIT_SECONDS = 0.005
 
@@ -66,6 +66,8 @@ def _converse(process: "subprocess.Popen[bytes]", tasks: Tasks, events: Events, 
                 process.stdin.flush()
                 while (event := pickle.load(process.stdout)) is not None:
                     events.put(event)
+                    if isinstance(event, Pause):
+                        break
         process.wait()
         errors.seek(0)
         last_words = errors.read().decode(errors="replace").strip().rpartition("\n")[2]

@@ -21,6 +21,7 @@ WITHOUT_HEURISTICS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+FOR_THE_BOUND = WITHOUT_HEURISTICS | {"mip_allow_restart": False, "mip_pscost_minreliable": 2}
 
 
 class Arrays(NamedTuple):
@@ -33,6 +34,12 @@ class Arrays(NamedTuple):
     first: Ints
     columns: Ints
     values: Floats
+
+    @property
+    def matrix(self) -> Any:
+        from scipy import sparse
+
+        return sparse.csr_array((self.values, self.columns, self.first), (len(self.row_upper), len(self.cost)))
 
     def to_highs(self, binary: Ints = NO_COLUMNS, **options: object) -> Any:
         """A quiet, single-threaded HiGHS that holds this program."""
@@ -70,16 +77,18 @@ class Program:
     def __init__(self) -> None:
         self._cost: list[Floats] = [np.zeros(0)]
         self._column_upper: list[Floats] = [np.zeros(0)]
+        self._periods: list[Ints] = [NO_COLUMNS]
         self._row_lower: list[Floats] = [np.zeros(0)]
         self._row_upper: list[Floats] = [np.zeros(0)]
         self._entries: list[tuple[Ints, Ints, Floats]] = [(NO_COLUMNS, NO_COLUMNS, np.zeros(0))]
         self.column_count = self.row_count = 0
 
     def add_columns(self, cost: Floats, upper: ArrayLike = np.inf, where: ArrayLike = True) -> Ints:
-        """Variables from 0 up. Returns their indices, in the shape of `cost`."""
+        """Variables from 0 up. Returns their indices, in the shape of `cost`, whose second axis is for periods."""
         columns = _number(self.column_count, cost.shape, where)
         self._cost.append(cost[columns != ABSENT])
         self._column_upper.append(np.broadcast_to(upper, cost.shape)[columns != ABSENT])
+        self._periods.append(np.nonzero(columns != ABSENT)[-1] * (cost.ndim > 1))
         self.column_count += len(self._cost[-1])
         return columns
 
@@ -97,6 +106,10 @@ class Program:
         used = (values != 0) & (rows != ABSENT) & (columns != ABSENT)
         self._entries.append((rows[used], columns[used], values[used]))
 
+    def periods(self) -> Ints:
+        """By column."""
+        return np.concatenate(self._periods)
+
     def arrays(self) -> Arrays:
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         upper = np.concatenate(self._column_upper)
@@ -112,6 +125,11 @@ class Program:
             columns[order],
             values[order],
         )
+
+
+def iteration_effort(entries: int) -> int:
+    """Of HiGHS's simplex method on a program with so many, in the job stack's terms."""
+    return 5_000 + 3 * entries
 
 
 def _number(first: int, shape: tuple[int, ...], where: ArrayLike) -> Ints:

@@ -1,6 +1,7 @@
 """The whole model, solved by HiGHS in its own process, and the checks on what HiGHS says.
 
     build the model, with cuts if it is the strengthened one
+    if only a bound is sought and the gap is wide: branch in each block of periods by itself
     search it                                                                   _search
         if HiGHS's best plan leaks a lot through a closed setup:
             search the part with that setup open, and the part with it closed
@@ -23,7 +24,8 @@ from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.problem.netting import lot_for_lot
 from mlls_dist.solvers.mip.formulation import FEW_LOTS, Formulation, Name, commodity_lots
 from mlls_dist.solvers.mip.lots import exact_cost, least_overload, lots_for, with_allowance
-from mlls_dist.solvers.mip.program import MOST_COST, WITHOUT_HEURISTICS, Arrays
+from mlls_dist.solvers.mip.program import FOR_THE_BOUND, MOST_COST, Arrays, iteration_effort
+from mlls_dist.solvers.mip.tasks import Pause
 from mlls_dist.solvers.units import MONEY_LEEWAY, largest_amounts, money_for
 
 # HiGHS's costs and bounds are exact to about this share.
@@ -32,8 +34,14 @@ TOLERANCE = 1e-7
 ALLOWANCE_WORTH = 1e-5
 # A bound is reported when it has risen by this share.
 BOUND_STEP = 1e-6
-FOR_THE_BOUND = WITHOUT_HEURISTICS | {"mip_allow_restart": False, "mip_pscost_minreliable": 2}
+# Where the gap is narrow, the linear program's setups are nearly a plan's, which suits HiGHS's heuristics.
+NEAR_THE_BOUND = {"mip_pscost_minreliable": 2, "mip_heuristic_run_feasibility_jump": False}
 MOST_NODES = 2**31 - 1
+# Between two callbacks, roughly: HiGHS does not tell them its count.
+ITERATIONS_AT_ROOT, ITERATIONS_AT_NODE = 1_000, 40
+PAUSE_EFFORT = 10_000_000  # in the job stack's terms
+# Blocks of periods have about this many setups, and are worth their time from this many blocks and this gap on.
+BLOCK_SETUPS, SHORTEST_BLOCK, FEWEST_BLOCKS, WIDE_GAP = 44, 2, 3, 0.03
 # Each part of a split on a leak is a run of HiGHS.
 MOST_PARTS = 200
 # HiGHS has been seen to err where one item's amounts, or the costs, differ by more than these factors.
@@ -66,8 +74,9 @@ class Request(NamedTuple):
     seed: int
     start: Start | None
     seeks_plans: bool
+    pauses: bool = False
 
-    def run(self, send: Callable[[Event], None]) -> None:
+    def run(self, send: Callable[[Event | Pause], None]) -> None:
         Run(self, send).solve()
 
 
@@ -80,12 +89,12 @@ class Part(NamedTuple):
 
 
 class Run:
-    def __init__(self, request: Request, send: Callable[[Event], None]) -> None:
+    def __init__(self, request: Request, send: Callable[[Event | Pause], None]) -> None:
         self.request, self.send = request, send
         self.formulation = Formulation(with_allowance(request.instance), request.formulation)
         self.best = request.start or Start(np.zeros(0, np.bool_), math.inf)
         self._reported_bound = 0.0
-        self._nodes = 0
+        self._nodes = self._effort = 0
         self._required = lot_for_lot(request.instance)
         self._largest = largest_amounts(request.instance, self._required)
         self._money = 1.0  # of HiGHS's objective
@@ -97,12 +106,14 @@ class Run:
         if has_cuts := request.formulation == "strengthened" and span <= WIDEST_FOR_CUTS:
             from mlls_dist.solvers.mip.cuts import strengthen
 
-            arrays, is_lifted = strengthen(self.formulation, self._report_bound)
+            arrays, is_lifted = strengthen(self.formulation, self._report_bound, self._spend)
+            if not (request.seeks_plans or is_wide or self._is_close):
+                self._bound_by_blocks(arrays)
         else:
             arrays = self.formulation.program.arrays()
             is_lifted = np.zeros(len(arrays.row_upper), np.bool_)
         options: dict[str, Any] = {"random_seed": request.seed % 2**31, "presolve": "off" if is_wide else "on"}
-        options |= {} if request.seeks_plans else FOR_THE_BOUND
+        options |= {} if request.seeks_plans else NEAR_THE_BOUND if self._is_close else FOR_THE_BOUND
         bound = self._search(arrays, options, nodes, is_reported=True)
         if arrays.cost.max() > MOST_COST and not self._proves(bound) and self._nodes < nodes and self._adapt_money():
             bound = max(bound, self._search(arrays, options, nodes - self._nodes, is_reported=True))
@@ -115,6 +126,20 @@ class Run:
             self.send(Event(least_overload(request.instance), None, is_last=True, is_infeasible=True))
         else:
             self.send(Event(None, bound if bound < math.inf else None, is_last=True, is_proof=self._proves(bound)))
+
+    @property
+    def _is_close(self) -> bool:
+        return self._reported_bound >= self.best.cost * (1 - WIDE_GAP)
+
+    def _bound_by_blocks(self, arrays: Arrays) -> None:
+        from mlls_dist.solvers.mip.blocks import bounds_by_blocks
+
+        model, periods = self.formulation, self.request.instance.periods
+        length = max(BLOCK_SETUPS * periods // max(len(model.binaries), 1), SHORTEST_BLOCK)
+        is_small = len(model.binaries) * length <= 2 * BLOCK_SETUPS * periods
+        if is_small and periods >= FEWEST_BLOCKS * length:
+            for bound in bounds_by_blocks(arrays, model.binaries, model.program.periods() // length, self._spend):
+                self._report_bound(bound)
 
     def _check(self, arrays: Arrays, is_wide: bool) -> float:
         """Where amounts span widely, no formulation is safe by itself, so it takes the plain ones that are left."""
@@ -174,15 +199,19 @@ class Run:
         """Its bound, and the setup that leaks most in HiGHS's last plan. `elsewhere` bounds the other parts."""
         setups, best, money = self.formulation.setups, self.best, self._money
         highs = arrays._replace(cost=arrays.cost / money).to_highs(
-            setups, mip_rel_gap=max(self.request.gap, PROOF_GAP), mip_abs_gap=0.0, **options
+            self.formulation.binaries, mip_rel_gap=max(self.request.gap, PROOF_GAP), mip_abs_gap=0.0, **options
         )
         self.formulation.fix_setups(highs, part.opened, part.closed)
         if best.cost < math.inf and best.setups[part.opened].all() and not best.setups[part.closed].any():
             highs.setSolution(setups.size, setups.ravel().astype(np.int32), best.setups.ravel().astype(np.float64))
         highs.cbMipImprovingSolution.subscribe(lambda event: self._take_plan(np.array(event.data_out.mip_solution)))
-        highs.cbMipInterrupt.subscribe(
-            lambda event: self._report_bound(min(event.data_out.mip_dual_bound * money, elsewhere))
-        )
+
+        def look(event: Any) -> None:
+            self._report_bound(min(event.data_out.mip_dual_bound * money, elsewhere))
+            iterations = ITERATIONS_AT_NODE if event.data_out.mip_node_count > 1 else ITERATIONS_AT_ROOT
+            self._spend(iterations * iteration_effort(len(arrays.values)))
+
+        highs.cbMipInterrupt.subscribe(look)
         highs.run()
 
         status, info, solution = highs.getModelStatus().name, highs.getInfo(), highs.getSolution()
@@ -226,6 +255,12 @@ class Run:
             plain = None if model is exact else lots_for(exact, lots > 0)
             is_as_good = plain is not None and exact_cost(exact, plain) <= cost * (1 + ALLOWANCE_WORTH)
             self.send(Event(plain if is_as_good else lots, None))
+
+    def _spend(self, effort: int) -> None:
+        self._effort += effort
+        if self.request.pauses and self._effort >= PAUSE_EFFORT:
+            self.send(Pause(self._effort))
+            self._effort = 0
 
     def _report_bound(self, bound: float) -> None:
         if self._reported_bound * (1 + BOUND_STEP) < bound < math.inf:

@@ -7,12 +7,16 @@ from pydantic import Field
 
 from mlls_dist.errors import InputError
 from mlls_dist.kernels.decode import decode, new_plan
+from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whitin
 from mlls_dist.methods.base import Params
+from mlls_dist.problem.netting import lot_for_lot, with_firm_demand_only
 from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.mip.formulation import Name, commodity_lots
 from mlls_dist.solvers.mip.highs_search import HighsSearch
 from mlls_dist.solvers.mip.run import ALLOWANCE_WORTH, TOLERANCE, Event, Request, Start
+from mlls_dist.solvers.mip.tasks import Pause, Resume
+from mlls_dist.solvers.plain import plain_of
 
 MOST_LOTS: dict[Name, int] = {"multi-commodity": 4_000_000, "textbook": 2_000_000, "strengthened": 20_000}
 
@@ -35,7 +39,7 @@ class Mip(HighsSearch[MipParams]):
 
     Params = MipParams
     source = "HiGHS, on the big-M or the multi-commodity formulation"
-    revision = 4
+    revision = 5
 
     def start(self) -> None:
         name = self.params.formulation
@@ -48,7 +52,9 @@ class Mip(HighsSearch[MipParams]):
             )
         super().start()
         self.seeks_plans = True  # else all effort goes to the bound
-        self._has_started = self._is_sent = False
+        self.pauses = False  # whether HiGHS stands still between calls to `advance`, and counts `effort`
+        self.effort = 0
+        self._has_started = self._is_sent = self._is_paused = False
         self._start: Start | None = None
         self._events_taken = 0
         self._events_to_skip = 0
@@ -62,30 +68,39 @@ class Mip(HighsSearch[MipParams]):
             settings = params.formulation, params.gap, params.max_nodes
             # HiGHS's state does not pickle, but it is deterministic: a copy of this search runs it again to catch up.
             self._events_to_skip = self._events_taken
-            self.send(Request(self.standard.instance, *settings, self.seed, self._start, self.seeks_plans))
-            self._is_sent = True
-        event: Event | None = self.next_event()
+            self.send(Request(self.standard.instance, *settings, self.seed, self._start, self.seeks_plans, self.pauses))
+            self._is_sent, self._is_paused = True, False
+        if self._is_paused:
+            self.send(Resume())
+        event: Event | Pause | None = self.next_event()
+        self._is_paused = isinstance(event, Pause)
         if event is None:
             return 0
         if self._events_to_skip:
             self._events_to_skip -= 1
             return 0
-        self._take(event)
+        self._events_taken += 1
+        if isinstance(event, Pause):
+            self.effort += event.effort
+        else:
+            self._take(event)
         return 1
 
     def _find_warm_start(self) -> None:
         """The best of sequential Wagner-Whitin, lot for lot and any plan offered so far. Capacity may rule all out."""
-        plan, nothing = new_plan(self.model), np.zeros(len(self.instance.items))
-        sequential_wagner_whitin(self.model, plan, nothing, nothing, new_workspace(self.instance.periods))
+        model = model_of(plain_of(self.instance))
+        plan, nothing = new_plan(model), np.zeros(len(self.instance.items))
+        sequential_wagner_whitin(model, plan, nothing, nothing, new_workspace(self.instance.periods))
         self.offer(plan.lots)
         plan.setups[:] = True
-        decode(self.model, plan)
+        decode(model, plan)
         self.offer(plan.lots)
+        if self.instance.may_be_late.any():
+            self.offer(lot_for_lot(with_firm_demand_only(self.instance)))
         self._start = Start(self.lots() > 0, self.cost / self.standard.money) if self.cost < math.inf else None
         self._has_started = True
 
     def _take(self, event: Event) -> None:
-        self._events_taken += 1
         if event.lots is not None:
             self.offer_standard(event.lots)
         bound = None if event.bound is None else event.bound * self.standard.money

@@ -67,7 +67,7 @@ def test_bounds_cuts_and_proofs_of_infeasibility_are_valid(instance):
     assert expected == math.inf or not lacks_capacity(instance, resources_of(instance), lot_for_lot(instance))
 
     formulation, bounds = Formulation(instance, "strengthened"), []
-    highs = strengthen(formulation, bounds.append)[0].to_highs(formulation.setups, mip_rel_gap=0.0)
+    highs = strengthen(formulation, bounds.append)[0].to_highs(formulation.binaries, mip_rel_gap=0.0)
     highs.run()
     found = highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else math.inf
     assert found == pytest.approx(expected, abs=1e-3)

@@ -152,4 +152,4 @@ def test_reference_values_are_found_by_content_and_lie_above_their_bounds():
     assert reference.best_known(read_instance("example:weed-9x15").fingerprint) == 3448
     assert reference.best_known(HARD.fingerprint) is None
     with Path(reference.__file__).with_name("reference.csv").open(encoding="utf-8") as file:
-        assert all(float(row["lower_bound"]) <= float(row["best_cost"]) for row in csv.DictReader(file))
+        assert all(float(row["lower_bound"] or 0) <= float(row["best_cost"]) for row in csv.DictReader(file))

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from mlls_dist import solve
 from mlls_dist.kernels.model import model_of
+from mlls_dist.kernels.simd import VECTOR_SIZE
 from mlls_dist.problem.build import Arc, Item, build_instance
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.solvers.jobs import JobStack
@@ -26,7 +27,6 @@ from mlls_dist.solvers.lagrangian.polish import lots_in, new_polisher, take_up
 from mlls_dist.solvers.lagrangian.refinement import refined
 from mlls_dist.solvers.lagrangian.relaxation import Relaxation, cold_start
 from mlls_dist.solvers.lagrangian.sides import choose_sides
-from mlls_dist.solvers.lagrangian.simd import VECTOR_SIZE
 from mlls_dist.solvers.lagrangian.sizing import Design
 from mlls_dist.solvers.lagrangian.supply import settle_stock
 from mlls_dist.solvers.lagrangian.unrolling import unroll

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlls_dist.errors import InputError
-from mlls_dist.kernels.evaluator import binding, commands
-from mlls_dist.kernels.evaluator.binding import as_flags, call
-from mlls_dist.kernels.evaluator.commands import (
+from mlls_dist.evaluator import binding, commands
+from mlls_dist.evaluator.binding import as_flags, call
+from mlls_dist.evaluator.commands import (
     CEILING,
     EXTRA_HOLDING,
     EXTRA_SETUP,
@@ -26,8 +26,8 @@ from mlls_dist.kernels.evaluator.commands import (
     WAGNER_WHITIN,
     WITH_COMPONENTS,
 )
-from mlls_dist.kernels.evaluator.priced import PricedPlan
 from mlls_dist.kernels.jit import allocating_kernel
+from mlls_dist.methods.priced import PricedPlan
 from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats, Instance
 
 _ATTACHED = frozenset(
@@ -56,15 +56,16 @@ class Evaluator(PricedPlan):
     `instance` works as it does here. Items and periods count from 0, in the order of `instance.items`. Each move
     returns the new cost. Moves add up until `keep` or `undo`.
 
-    Setups are repaired as they are decoded, so that none makes nothing and every requirement is met.
+    Setups are repaired as they are decoded, so that none makes nothing and every requirement is met. With backlog or
+    families the lots are the best ones for the setups, from a linear program, and moves take longer.
 
     Parameters
     ----------
     instance
-        With or without capacity.
+        With or without capacity, backlog and families.
     """
 
-    supported_features = BASIC_FEATURES | {"capacity"}
+    supported_features = BASIC_FEATURES | {"capacity", "backlog", "families"}
 
     def __init__(self, instance: Instance) -> None:
         if not isinstance(instance, Instance):
@@ -82,7 +83,7 @@ class Evaluator(PricedPlan):
         return f"<Evaluator of {self.instance.name!r}: cost {self.cost}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        held = {name: getattr(self._state, name) for name in ("figures", "walk", "trial")}
+        held = {name: getattr(self._state, name) for name in ("figures", "walk", "trial", "best")}
         others = {name: value for name, value in vars(self).items() if name not in _ATTACHED}  # a subclass's
         return {"instance": self.instance, "held": held, "others": others}
 
