@@ -28,6 +28,7 @@ DIVES_BEFORE_MIP, VERY_FEW_LOTS = 3, 10_000
 # square it begins later and has fewer nodes.
 MOST_CELLS_WITH_CAPACITY = 2_000
 EFFORT_BEFORE_MIP, CELLS_FOR_SQUARE = 10_000, 400
+SOONER_WITH_BACKLOG = 5  # since no other part then has a bound to speak of
 NODES_WITH_CAPACITY = 150_000_000
 MOST_NODES = 20_000
 PLANS, PROOF = "plans", "proof"
@@ -136,7 +137,8 @@ class Auto(Solver[SolverParams]):
 
     def _take_turns(self, main: FixAndOptimize) -> None:
         cells = self.instance.demand.size
-        is_due = main.finished or main.jobs.effort >= EFFORT_BEFORE_MIP * cells * min(cells, CELLS_FOR_SQUARE)
+        effort = main.jobs.effort * (SOONER_WITH_BACKLOG if self.instance.may_be_late.any() else 1)
+        is_due = main.finished or effort >= EFFORT_BEFORE_MIP * cells * min(cells, CELLS_FOR_SQUARE)
         if not self._mip_is_decided and is_due and cells <= MOST_CELLS_WITH_CAPACITY:
             self._mip_is_decided = True
             self._mip = self._new_mip("strengthened", min(NODES_WITH_CAPACITY // cells**2, MOST_NODES))

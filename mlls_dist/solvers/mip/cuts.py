@@ -41,9 +41,9 @@ def strengthen(
         highs.run()
         if highs.getModelStatus().name != "kOptimal":
             break
-        spend(highs.getInfo().simplex_iteration_count * iteration_effort(rows.matrix.nnz))
         bounds.append(highs.getObjectiveValue())
-        report(bounds[-1])
+        report(bounds[-1])  # first, since spending may pause this for long
+        spend(highs.getInfo().simplex_iteration_count * iteration_effort(rows.matrix.nnz))
         point = np.array(highs.getSolution().col_value)
         is_slack = (rows.matrix @ point < rows.upper - 1e-6) & (np.arange(len(rows.upper)) >= kept_rows)
         highs.deleteRows(is_slack.sum(), np.flatnonzero(is_slack).astype(np.int32))
