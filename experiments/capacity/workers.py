@@ -14,6 +14,7 @@ if __name__ == "__main__":
     for instance in map(read_instance, sys.argv[1:]):
         seen = []
         one = solve(instance, time_limit=LIMIT, on_progress=seen.append)
-        found = min((now.seconds for now in seen if now.cost <= one.cost * (1 + 1e-9)), default=one.seconds)
-        two = solve(instance, target_cost=one.cost * (1 + 1e-9), workers=2)
+        target = one.cost * (1 + 1e-9)
+        found = min((now.seconds for now in seen if now.cost <= target), default=one.seconds)
+        two = solve(instance, target_cost=target, workers=2)
         print(f"| {instance.name} | {one.cost:,.1f} | {found:.1f} s | {two.seconds:.1f} s |", flush=True)

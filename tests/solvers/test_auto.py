@@ -124,9 +124,9 @@ def test_the_early_turn_of_mip_does_not_depend_on_where_slices_end():
 
 
 def test_a_migrant_keeps_its_lots():
-    instance = generate(Recipe(items=8, periods=8, levels=3, utilisation=0.9, resources=2, setup_time=0.2))
+    instance = generate(Recipe(items=8, periods=8, levels=3, utilisation=0.9, resources=2, setup_time=0.2, seed=5))
     with closing(advanced(started("auto", instance), 60)) as ahead, closing(started("auto", instance)) as behind:
         advanced(behind, 1)
         assert admit(behind, choose_emigrants(ahead, 0, Islands(), 0), Islands(), 0, set()) == [True]
         assert behind.cost == ahead.cost and (behind.lots() == ahead.lots()).all()
-        assert Evaluator(instance).load(ahead.lots() > 0) > ahead.cost
+        assert Evaluator(instance).load(ahead.lots() > 0) > 1.1 * ahead.cost  # its setups alone would not do

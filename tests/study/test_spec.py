@@ -146,8 +146,9 @@ def test_bad_specs_are_explained(tmp_path, text, message):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/**/*.toml")), ids=lambda path: path.name)
-def test_the_experiments_are_valid(dj2000, path):
+def test_the_experiments_are_valid(dj2000, path, monkeypatch):
     """On one instance of each kind: reading or generating them all would take minutes."""
+    monkeypatch.chdir(path.parent)
     spec = tomllib.loads(re.sub(r"count = 50\b", "count = 1", path.read_text()))
     for place, entry in enumerate(spec["instances"]):
         if isinstance(entry, str) and not entry.startswith("example:"):
