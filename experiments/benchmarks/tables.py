@@ -17,7 +17,7 @@ import numpy as np
 
 from mlls_dist import read_instance
 from mlls_dist.formats.tables.delimited import format_delimited
-from mlls_dist.formats.tables.workbook import format_workbook
+from mlls_dist.formats.tables.workbook_out import format_workbook
 
 SIZES = (5_000, 50_000)
 WEEKS = [date(2027, 1, 4) + timedelta(weeks=week) for week in range(52)]

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from mlls_dist import Search
+from mlls_dist.problem.instance import LOT_RULES
 from mlls_dist.problem.netting import lot_for_lot, with_firm_demand_only
 from mlls_dist.solvers.mip.cuts import strengthen
 from mlls_dist.solvers.mip.formulation import Formulation
@@ -20,7 +21,7 @@ class Scip(Search):
     """With its default settings, on one thread, in a single step that takes the whole time limit."""
 
     Params = FormulationParams
-    supported_features = Mip.supported_features
+    supported_features = Mip.supported_features - LOT_RULES
 
     def step(self) -> None:
         import pyscipopt

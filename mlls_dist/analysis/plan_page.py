@@ -12,11 +12,14 @@ from matplotlib.figure import Figure
 from mlls_dist.analysis.pages import drawing
 from mlls_dist.analysis.pages.blocks import Block, Chart, Column, Table, amount, hundredths, tenths, whole
 from mlls_dist.analysis.pages.html import render
+from mlls_dist.analysis.plan_actions import alert_blocks, order_blocks, release_blocks
 from mlls_dist.errors import counted
+from mlls_dist.methods.base import features_of
 from mlls_dist.methods.constructive.lfl import LotForLot
 from mlls_dist.methods.constructive.sww import SequentialWagnerWhitin
-from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.instance import LOT_RULES, Floats, Instance
 from mlls_dist.problem.orders import late_demand
+from mlls_dist.problem.pegging import served_by
 from mlls_dist.problem.tolerances import tolerances_of
 from mlls_dist.problem.verify import Verdict, costs_agree, verify
 from mlls_dist.solvers.plain import plain_of
@@ -47,11 +50,15 @@ def plan_page(
         overview.append(Chart("lots", caption, lambda: _draw_lots(instance, lots, stock, periods)))
     if len(shown) < len(lots):
         overview.append(f"The table holds the {len(shown):,} costliest items. Save the plan as JSON for all of them.")
+    serves = served_by(instance, lots)
     sections = {
-        "Late demand": list(_backlog(instance, verdict, periods)),
+        "Release now": release_blocks(instance, lots, serves),
+        "Late or short": [*alert_blocks(instance, lots), *_backlog(instance, verdict, periods)],
         "Cost": [_comparison(verdict, baselines), *_costs(instance, lots, by_item, costliest)],
         "Families": list(_families(instance, verdict, periods)),
         "Resources": list(_resources(instance, verdict, periods)),
+        "Orders": order_blocks(instance, lots, serves),
+        "How the input was read": list(instance.notes),
     }
     sizes = [(len(lots), "item"), (instance.level.max() + 1, "level"), (len(periods), "period")]
     return render(
@@ -81,6 +88,8 @@ def _baselines(instance: Instance) -> dict[str, Verdict]:
     """They know no capacity, family or backlog. The verifier then adds what those cost, or finds them infeasible."""
     verdicts = {}
     for name, method in BASELINES.items():
+        if instance.features & LOT_RULES - features_of(method):
+            continue
         search = method(plain_of(instance), method.Params(), 0)
         search.advance(1)
         verdicts[name] = verify(instance, search.lots())

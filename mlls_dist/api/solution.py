@@ -39,6 +39,8 @@ class Solution:
     backlog: dict[str, list[float]] = field(default_factory=dict, repr=False)
     # By family: whether it is set up in each period.
     family_setups: dict[str, list[bool]] = field(default_factory=dict, repr=False)
+    # How the input was read: what was used, left out and converted.
+    notes: list[str] = field(default_factory=list, repr=False)
 
     @property
     def gap(self) -> float | None:

@@ -69,7 +69,7 @@ def solve(
         raise TypeError(f"solve() got an unexpected keyword argument {min(unknown)!r}")
     if not isinstance(instance, Instance):
         instance = read_instance(instance, **reading)
-    elif any(reading.values()):
+    elif any(value not in (None, {}) for value in reading.values()):
         raise InputError("this instance has been read already; give the reading options to read_instance")
     algorithm = registry.name_of(algorithm)
     configuration = Configuration.resolve(algorithm, params or {}, budget, layout)
@@ -216,6 +216,7 @@ def _solution(run: Run, instance: Instance, result: RunResult) -> Solution:
         dates=list(instance.dates) if instance.dates else None,
         resources=resource_loads(instance, verdict),
         backlog=late_demand(instance, verdict),
+        notes=list(instance.notes),
         family_setups={one.id: row for one, row in zip(instance.families, verdict.family_setups.tolist(), strict=True)},
         surplus={
             item: made for item, made in zip(instance.items, surplus_of(instance, lots).tolist(), strict=True) if made

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from mlls_dist.cli.shared import reading_options, take_reading
+from mlls_dist.cli.reading import read_and_tell, reading_options, take_reading
 from mlls_dist.errors import counted
 
 
@@ -19,13 +19,10 @@ def command(source: str, target: str, **options: Any) -> None:
     mlls-dist convert example:xie-dong-7x6 plant.xlsx
     """
     from mlls_dist.formats.convert import save_instance
-    from mlls_dist.formats.sources import read_instance
 
-    instance = read_instance(source, **take_reading(options))
+    instance = read_and_tell(source, take_reading(options), options["save_options"])
     save_instance(instance, target)
     sizes = {"item": instance.items, "arc": instance.arc_parent, "resource": instance.resources}
     contents = [counted(len(things), noun) for noun, things in sizes.items()]
     dates = f" ({instance.dates[0]} to {instance.dates[-1]})" if instance.dates else ""
     click.echo(f"Wrote {target}: {', '.join(contents)} and {counted(instance.periods, 'period')}{dates}.", err=True)
-    if instance.surplus == "forbid" and not target.lower().endswith(".json"):
-        click.echo("Tables cannot say that surplus is forbidden, so read them with --surplus forbid.", err=True)

@@ -31,11 +31,16 @@ from mlls_dist.cli.shared import whole_number, write_file
 @click.option("--overtime-cost", type=float, help="Cost of a unit of load over capacity.  [default: not allowed]")
 @click.option("--backlog", type=float, help="What a late unit costs, in holding costs.  [default: none may be late]")
 @click.option("--families", type=whole_number, metavar="N", help="Groups of items that share a setup.  [default: 0]")
+@click.option("--receipts", type=float, help="Open orders on a third of the items, in periods' needs.  [default: 0]")
+@click.option("--safety-stock", type=float, help="Safety stock, likewise.  [default: 0]")
+@click.option("--min-lot", type=float, help="Minimum lots, likewise.  [default: 0]")
+@click.option("--lot-multiple", type=float, help="Multiples, likewise.  [default: 0]")
+@click.option("--past-due", type=click.Choice(["allow", "forbid"]), help="Purchases before period 1.  [default: allow]")
 @click.option(
     "--seed", type=whole_number, metavar="N", help="The same options and seed give the same instance.  [default: 1]"
 )
 @click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save here.  [default: print]")
-def command(out: Path | None, **settings: float | None) -> None:
+def command(out: Path | None, **settings: float | str | None) -> None:
     """Make a random instance, as JSON.
 
     Structure, costs and demand follow Jeunet and Jonard (2005), section 4.2. With --utilisation, capacity is

@@ -33,39 +33,6 @@ address_option = click.option(
     "--address", metavar="HOST:PORT", help="Join this Ray cluster ('auto' on one of its nodes) instead of starting Ray."
 )
 
-_READING_OPTIONS: dict[str, dict[str, Any]] = {
-    "column": {
-        "multiple": True,
-        "metavar": "NAME=HEADER",
-        "help": "Your header for one of our columns; repeat for more.",
-    },
-    "period": {"type": click.Choice(["day", "week", "month"]), "help": "Sum dated demand into these."},
-    "start": {"metavar": "YYYY-MM-DD", "help": "The first day of the plan.  [default: that of the first demand]"},
-    "decimal": {"type": click.Choice(["point", "comma"]), "help": "Whether 1,250 is 1250 or 1.25."},
-    "dates": {"type": click.Choice(["day-first", "month-first"]), "help": "Whether 03/04/2027 is in April or March."},
-    "encoding": {"metavar": "NAME", "help": "The code page of tables that are not Unicode, such as cp1252."},
-    "surplus": {"type": click.Choice(["allow", "forbid"]), "help": "Whether more may be made than is needed."},
-}
-
-
-def reading_options(command: Command) -> Command:
-    """How to read tables. `take_reading` collects them."""
-    for name, settings in reversed(_READING_OPTIONS.items()):
-        command = click.option(f"--{name}", **settings)(command)
-    return command
-
-
-def take_reading(options: dict[str, Any]) -> dict[str, Any]:
-    reading = {name: options.pop(name) for name in _READING_OPTIONS}
-    column: dict[str, str] = {}
-    for pair in reading["column"]:
-        name, equals, header = (part.strip() for part in pair.partition("="))
-        if not equals:
-            raise InputError(f"--column {pair}: write our name, then your header, such as quantity=Menge")
-        if column.setdefault(name, header) != header:
-            raise InputError(f"--column {name} is given twice; say for which table, such as bom.{name}={header}")
-    return reading | {"column": column}
-
 
 def parse_settings(pairs: Iterable[str]) -> dict[str, Any]:
     """KEY=VALUE, where the value is JSON if it can be and text if not."""

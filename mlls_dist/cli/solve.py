@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mlls_dist.api.solution import Solution
+from mlls_dist.cli.reading import read_and_tell, reading_options, take_reading
 from mlls_dist.cli.shared import (
     address_option,
     backlog_table,
@@ -19,14 +20,12 @@ from mlls_dist.cli.shared import (
     parse_settings,
     period_heads,
     printable,
-    reading_options,
     table,
-    take_reading,
     whole_number,
     workers_option,
 )
 from mlls_dist.cli.standing import showing_progress
-from mlls_dist.errors import InputError, counted, listed
+from mlls_dist.errors import InputError, listed, located
 from mlls_dist.formats.files import write_files
 
 if TYPE_CHECKING:
@@ -76,12 +75,13 @@ def command(
     Ctrl-C prints the best plan so far.
     """
     from mlls_dist.api.solve import Interrupted, solve
-    from mlls_dist.formats.sources import find_one_instance, read_instance
+    from mlls_dist.formats.sources import find_one_instance
     from mlls_dist.methods.registry import DEFAULT_ALGORITHM
 
+    reading = take_reading(options)
     if out:
-        _check_destination(out, find_one_instance(source))
-    instance = read_instance(source, **take_reading(options))
+        _check_destination(out, find_one_instance(source), reading)
+    instance = read_and_tell(source, reading, options.pop("save_options"))
     layout = {key: options.pop(key) for key in ("topology", "interval", "migrants", "selection", "replacement")}
     layout["mix"] = [_guest(text) for text in options.pop("mix")] or None
     layout = {key: value for key, value in layout.items() if value is not None}
@@ -115,9 +115,11 @@ def _telling_of_compilation() -> Iterator[None]:
         yield
 
 
-def _check_destination(out: Path, source: Path) -> None:
+def _check_destination(out: Path, source: Path, reading: dict[str, Any]) -> None:
     """Before the search, which may be long."""
     from mlls_dist.formats.sources import is_part_of_instance
+    from mlls_dist.formats.tables.places import with_saved_options
+    from mlls_dist.formats.tables.reading import Reading
 
     if out.suffix.lower() not in PLAN_SUFFIXES:
         raise InputError(f"{out}: end the name in {', '.join(PLAN_SUFFIXES[:-1])} or {PLAN_SUFFIXES[-1]}")
@@ -125,7 +127,10 @@ def _check_destination(out: Path, source: Path) -> None:
         raise InputError(f"{out}: there is no folder {out.parent}; create it first")
     if os.path.isdir(out):  # noqa: PTH112
         raise InputError(f"{out}: this is a folder; name a file")
-    if is_part_of_instance(out) or (os.path.exists(out) and out.samefile(source)):  # noqa: PTH110
+    with located(source):
+        named = with_saved_options(source, Reading.parse(reading)).named_tables if source.is_dir() else set()
+    inputs = filter(os.path.exists, (source, *(source / name for name in named)))
+    if is_part_of_instance(out) or (os.path.exists(out) and any(map(out.samefile, inputs))):  # noqa: PTH110
         raise InputError(f"{out}: this name belongs to an instance; save the plan under another name")
 
 
@@ -155,12 +160,12 @@ def _files(instance: "Instance", solution: Solution, out: Path) -> dict[Path, by
         case ".json":
             return {out: f"{_json(solution)}\n".encode()}
         case ".xlsx":
-            return {out: plan_workbook(instance, lots, _facts(solution))}
+            return {out: plan_workbook(instance, lots, _facts(instance, solution))}
         case ".html":
             from mlls_dist.analysis.plan_page import plan_page
 
             labels = list(map(str, instance.dates)) if instance.dates else None
-            return {out: plan_page(instance, lots, _facts(solution), labels).encode()}
+            return {out: plan_page(instance, lots, _facts(instance, solution), labels).encode()}
     return plan_files(instance, lots, out)
 
 
@@ -170,7 +175,7 @@ def _json(solution: Solution) -> str:
 
 def _text(instance: "Instance", solution: Solution) -> str:
     heads = period_heads(instance.periods, solution.dates)
-    facts = table(list(_facts(solution).items()), text_columns=2)
+    facts = table(list(_facts(instance, solution).items()), text_columns=2)
     tables = _plan(solution, heads), backlog_table(solution.backlog, heads), load_table(solution.resources, heads)
     return "\n\n".join(filter(None, (*tables, facts)))
 
@@ -189,7 +194,12 @@ def _plan(solution: Solution, heads: list[str]) -> str:
     return table([["item", "period: lot"], *lists], text_columns=2)
 
 
-def _facts(solution: Solution) -> dict[str, str]:
+def _facts(instance: "Instance", solution: Solution) -> dict[str, str]:
+    import numpy as np
+
+    from mlls_dist.problem.alerts import past_due_text, shortages_of
+
+    lots = np.array(list(solution.production.values()))
     facts = {"Instance": printable(solution.instance), "Cost": cost_line(solution.cost_by_kind)}
     if solution.lower_bound is not None:
         gap = "proved optimal" if solution.gap == 0 else f"gap {100 * (solution.gap or 0):.3g}%"
@@ -198,12 +208,14 @@ def _facts(solution: Solution) -> dict[str, str]:
         excess = round(100 * (solution.cost / known - 1), 4)
         side = f"this plan is {abs(excess):g}% {'above' if excess > 0 else 'below'}" if excess else "matched"
         facts["Best known"] = f"{number(known)} ({side})"
-    if late := [order["item"] for order in solution.orders if order["release_before_start"]]:
-        facts["Past due"] = f"{counted(len(late), 'order')} to release before period 1: {listed(dict.fromkeys(late))}"
+    if past_due := past_due_text(instance, lots):
+        facts["Past due"] = past_due
     if solution.backlog:
         facts["Late"] = f"demand for {listed(map(printable, solution.backlog))}"
     if never := [f"{number(owed[-1])} of {printable(item)}" for item, owed in solution.backlog.items() if owed[-1]]:
         facts["Never delivered"] = listed(never)
+    if short := [printable(shortage.item) for shortage in shortages_of(instance, lots)]:
+        facts["Below safety stock"] = listed(short)
     if solution.surplus:
         made = listed(f"{number(amount)} of {printable(item)}" for item, amount in solution.surplus.items())
         facts["Surplus"] = f"{made}: not needed, and made only to use up stock. --surplus forbid rules that out."

@@ -4,14 +4,13 @@ from typing import Any
 
 import click
 
+from mlls_dist.cli.reading import read_and_tell, reading_options, take_reading
 from mlls_dist.cli.shared import (
     backlog_table,
     cost_line,
     load_table,
     period_heads,
     printable,
-    reading_options,
-    take_reading,
 )
 from mlls_dist.errors import located
 
@@ -28,14 +27,16 @@ def command(context: click.Context, /, source: str, plan_name: str, **options: A
     read. Give the reading options that `solve` had.
     """
     from mlls_dist.formats.plan_in import parse_plan
-    from mlls_dist.formats.sources import find_one_instance, read_instance_file
+    from mlls_dist.formats.sources import find_one_instance
+    from mlls_dist.formats.tables.places import with_saved_options
     from mlls_dist.formats.tables.reading import Reading
     from mlls_dist.formats.text import read_bytes, read_stream
     from mlls_dist.problem.orders import late_demand, resource_loads
     from mlls_dist.problem.verify import costs_agree, verify
 
-    reading = Reading.parse(take_reading(options))
-    instance = read_instance_file(find_one_instance(source), reading)
+    given = take_reading(options)
+    instance = read_and_tell(source, given, options["save_options"])
+    reading = with_saved_options(find_one_instance(source), Reading.parse(given))
     with located("standard input" if plan_name == "-" else plan_name):
         data = read_stream(sys.stdin.buffer) if plan_name == "-" else read_bytes(Path(plan_name))
         plan = parse_plan(data, instance, reading)

@@ -28,7 +28,7 @@ from mlls_dist.evaluator.commands import (
 )
 from mlls_dist.kernels.jit import allocating_kernel
 from mlls_dist.methods.priced import PricedPlan
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats, Instance
+from mlls_dist.problem.instance import NETTED_FEATURES, Flags, Floats, Instance
 
 _ATTACHED = frozenset(
     {
@@ -62,10 +62,10 @@ class Evaluator(PricedPlan):
     Parameters
     ----------
     instance
-        With or without capacity, backlog and families.
+        With or without capacity, and with either backlog and families or receipts and safety stock. No lot rules.
     """
 
-    supported_features = BASIC_FEATURES | {"capacity", "backlog", "families"}
+    supported_features = NETTED_FEATURES | {"capacity", "backlog", "families"}
 
     def __init__(self, instance: Instance) -> None:
         if not isinstance(instance, Instance):
@@ -76,6 +76,9 @@ class Evaluator(PricedPlan):
             )
         if refused := sorted(instance.features - self.supported_features):
             raise InputError(f"Evaluator cannot honour {' and '.join(refused)}, which {instance.name!r} has")
+        if instance.has_stock_rules and instance.features & {"backlog", "families"}:
+            both = "receipts or safety stock together with backlog or families"
+            raise InputError(f"Evaluator cannot honour {both}, which {instance.name!r} has")
         self._attach(instance, commands.new_state(instance))
         self.load(np.ones(instance.demand.shape, np.bool_))
 
@@ -132,7 +135,7 @@ class Evaluator(PricedPlan):
         return float(self._lots[item, period])
 
     def requirement(self, item: int, period: int) -> float:
-        """The item's demand and what its parents' lots draw, net of initial stock."""
+        """The item's demand and what its parents' lots draw, net of stock and receipts."""
         return self._obey(REQUIREMENT, item, period, 0)
 
     def load(self, setups: ArrayLike) -> float:

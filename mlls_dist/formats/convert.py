@@ -1,6 +1,7 @@
 """Saves an instance in the format that a name asks for."""
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from mlls_dist.errors import InputError
 from mlls_dist.formats.files import write_files
 from mlls_dist.formats.native import format_native
 from mlls_dist.formats.tables.delimited import format_delimited
-from mlls_dist.formats.tables.write import tables_of
+from mlls_dist.formats.tables.saved import SAVED_FILE, SAVED_SHEET, SHEET_HEADER, format_options
+from mlls_dist.formats.tables.write import Rows, tables_of
 from mlls_dist.problem.instance import Instance
 
 
@@ -26,15 +28,26 @@ def save_instance(instance: Instance, target: str) -> None:
         elif path.suffix.lower() == ".json":
             write_files({path: format_native(instance).encode()})
         else:
-            from mlls_dist.formats.tables.workbook import format_workbook
+            from mlls_dist.formats.tables.workbook_out import format_workbook
 
-            write_files({path: format_workbook(tables_of(instance))})
+            saved: Rows = [SHEET_HEADER, *_rules(instance).items()]
+            write_files({path: format_workbook(tables_of(instance) | ({SAVED_SHEET: saved} if saved[1:] else {}))})
     except OSError as error:
         raise InputError(f"{target}: cannot be written ({error.strerror}); choose another place") from None
 
 
+def _rules(instance: Instance) -> dict[str, str]:
+    return {rule: "forbid" for rule in ("surplus", "past_due") if getattr(instance, rule) == "forbid"}
+
+
 def _save_folder(instance: Instance, folder: Path) -> None:
-    files = {folder / f"{name}.csv": format_delimited(rows) for name, rows in tables_of(instance).items()}
+    files = {f"{name}.csv": format_delimited(rows) for name, rows in tables_of(instance).items()}
+    write_folder(folder, files | ({SAVED_FILE: format_options(_rules(instance))} if _rules(instance) else {}))
+
+
+def write_folder(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Whole or not at all."""
+    files = {folder / name: data for name, data in contents.items()}
     is_new = not folder.exists()
     folder.mkdir(exist_ok=True)
     try:

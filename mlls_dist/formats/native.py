@@ -103,13 +103,14 @@ class _Document(Schema):
     periods: _Whole
     calendar: _Calendar | None = None
     surplus: Rule = "allow"
+    past_due: Rule = "allow"
     items: list[_Item]
     bom: list[_Arc] = []
     families: list[_Family] = []
     resources: list[_Resource] = []
 
 
-def parse_native(text: str, default_name: str) -> Instance:
+def parse_native(text: str, default_name: str, checks_demand: bool = True) -> Instance:
     data = parse_json(text)
     if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
         raise InputError(f"the format is {data['format']!r:.40}, but this version reads {FORMAT!r}")
@@ -135,6 +136,8 @@ def parse_native(text: str, default_name: str) -> Instance:
         Calendar(**vars(document.calendar)) if document.calendar else None,
         document.surplus,
         [FamilyRecord(family.id, members[family.id], family.setup_cost) for family in document.families],
+        document.past_due,
+        checks_demand,
     )
 
 
@@ -192,7 +195,9 @@ def format_native(instance: Instance) -> str:
     if instance.calendar:
         given = {key: value for key, value in vars(instance.calendar).items() if value}
         calendar = f'  "calendar": {json.dumps(given, default=str)},\n'
-    rules = '  "surplus": "forbid",\n' * (instance.surplus == "forbid")
+    rules = "".join(
+        f'  "{rule}": "forbid",\n' for rule in ("surplus", "past_due") if getattr(instance, rule) == "forbid"
+    )
     family_rows = f'  "families": {rows(families)},\n' * bool(families)
     return (
         f'{{\n  "format": "{FORMAT}",\n  "name": {json.dumps(instance.name, ensure_ascii=False)},\n'

@@ -8,20 +8,28 @@ import numpy as np
 
 from mlls_dist.formats.tables.delimited import format_delimited
 from mlls_dist.formats.tables.write import Rows, period_header
+from mlls_dist.problem.alerts import Alert, delays_of, releases_of, shortages_of
 from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.problem.orders import Order, late_demand, orders_of, shown_stock
+from mlls_dist.problem.pegging import served_by
 from mlls_dist.problem.tolerances import tolerances_of, without_dust
 from mlls_dist.problem.verify import Verdict, verify
 
+NOTHING_NOW = "Nothing is to be released now, and nothing is late or short."
+
 
 def plan_workbook(instance: Instance, lots: Floats, facts: Mapping[str, str]) -> bytes:
-    from mlls_dist.formats.tables.workbook import format_workbook
+    from mlls_dist.formats.tables.workbook_out import format_workbook
 
     verdict = verify(instance, lots)
     by_item = np.column_stack(list(verdict.cost_by_item.values()))
     costs = _money(np.column_stack([by_item, by_item.sum(axis=1)]), verdict)
+    serves = served_by(instance, lots)
+    alerts = [*releases_of(instance, lots, serves), *delays_of(instance, lots), *shortages_of(instance, lots)]
+    orders = zip(orders_of(instance, lots), serves, strict=True)
     sheets: dict[str, Rows] = {
-        "orders": [Order._fields, *orders_of(instance, lots)],
+        "now": [Alert._fields, *alerts, *[[NOTHING_NOW]] * (not alerts)],
+        "orders": [[*Order._fields, "serves"], *([*order, served] for order, served in orders)],
         "stock": [["item", *period_header(instance)], *_named(instance, shown_stock(instance, verdict))],
         "costs": [["item", *_cost_headers(verdict), "cost"], *_named(instance, costs)],
     }
@@ -34,6 +42,7 @@ def plan_workbook(instance: Instance, lots: Floats, facts: Mapping[str, str]) ->
     totals = {"cost": verdict.cost} | {f"{kind}_cost": cost for kind, cost in verdict.cost_by_kind.items()}
     shown = _money(np.array(list(totals.values())), verdict).tolist()
     sheets["summary"] = [["fact", "value"], *zip(totals, shown, strict=True), *facts.items()]
+    sheets["summary"] += [("Reading", note) for note in instance.notes]
     return format_workbook(sheets)
 
 

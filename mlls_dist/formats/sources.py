@@ -13,12 +13,19 @@ from typing import Unpack
 import platformdirs
 
 from mlls_dist.errors import InputError, located, suggestion
+from mlls_dist.formats.adjusting import adjusted
 from mlls_dist.formats.multilsb import is_multilsb, read_multilsb
 from mlls_dist.formats.native import parse_native
 from mlls_dist.formats.req import parse_req
 from mlls_dist.formats.stadtler import is_stadtler, read_stadtler
 from mlls_dist.formats.tables.horizon import given_calendar
-from mlls_dist.formats.tables.places import WORKBOOK_SUFFIXES, may_hold_tables, needed_tables_in, table_in
+from mlls_dist.formats.tables.places import (
+    WORKBOOK_SUFFIXES,
+    holds_an_instance,
+    holds_any_table,
+    may_hold_tables,
+    table_in,
+)
 from mlls_dist.formats.tables.read import read_tables
 from mlls_dist.formats.tables.reading import Reading, ReadingOptions
 from mlls_dist.formats.td import is_td, read_td
@@ -27,7 +34,7 @@ from mlls_dist.problem.build import natural_key
 from mlls_dist.problem.instance import Instance
 
 READERS: dict[str, Callable[[Path], Instance]] = {
-    ".json": lambda path: parse_native(read_text(path), path.stem),
+    ".json": lambda path: parse_native(read_text(path), path.stem, checks_demand=False),
     ".req": lambda path: parse_req(read_text(path), path.stem),
     ".tmp": read_td,
 }
@@ -42,6 +49,7 @@ def read_instance(source: str | os.PathLike[str], **options: Unpack[ReadingOptio
     """Read a folder of tables, a workbook, a `.json` or `.req` file, an `example:NAME`, or a benchmark's file.
 
     The options settle what tables leave open; docs/tables.md describes them.
+    The instance's `notes` say how it was read.
     """
     return read_instance_file(find_one_instance(os.fspath(source)), Reading.parse(options))
 
@@ -54,22 +62,18 @@ def find_one_instance(source: str) -> Path:
 
 
 def read_instance_file(path: Path, reading: Reading | None = None) -> Instance:
-    instance = _read(path, reading)
-    return dataclasses.replace(instance, surplus=reading.surplus) if reading and reading.surplus else instance
-
-
-def _read(path: Path, reading: Reading | None) -> Instance:
+    reading, suffix = reading or Reading(), path.suffix.lower()
     with located(path):
-        suffix = path.suffix.lower()
         reader = read_multilsb if is_multilsb(path) else read_stadtler if _is_stadtler(path) else READERS.get(suffix)
         if reader is not read_multilsb and (suffix in WORKBOOK_SUFFIXES or path.is_dir()):
-            return read_tables(path, reading or Reading())
+            return adjusted(*read_tables(path, reading), is_from_tables=True)
         if reader is None:
             advice = "save it as .xlsx" if suffix in (".xls", ".xlsb", ".ods") else "rename or convert it"
             advice = f"name its folder, {path.parent}" if table_in(path) else advice
             raise InputError(f"an instance is {_FORMATS}; {advice}")
         instance = reader(path)
-        return _dated(instance, reading) if reading and (reading.period or reading.start) else instance
+        instance = _dated(instance, reading) if reading.period or reading.start else instance
+        return adjusted(instance, reading, is_from_tables=False)
 
 
 def _dated(instance: Instance, reading: Reading) -> Instance:
@@ -146,7 +150,7 @@ def _match(entry: str, folder: Path) -> list[Path]:
     path = folder / entry
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on names that are too long)
         # With one table and nothing else, the reader can say which are missing.
-        found = list(_instances_under(path)) or [path] * needed_tables_in(path)
+        found = list(_instances_under(path)) or [path] * holds_any_table(path)
     elif os.path.exists(path):  # noqa: PTH110
         return [path]
     else:
@@ -171,7 +175,7 @@ def _instances_under(top: Path) -> Iterator[Path]:
 
 
 def _is_tables(folder: Path) -> bool:
-    return needed_tables_in(folder) > 1 or is_multilsb(folder)
+    return holds_an_instance(folder) or is_multilsb(folder)
 
 
 def _is_stadtler(file: Path) -> bool:

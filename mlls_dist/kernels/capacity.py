@@ -3,6 +3,9 @@
 Periods are planned from the last to the first. Each open setup makes all that is required from then on. Where that
 overloads a resource, the lots that are cheapest to make earlier are cut, and what is cut off joins the item's previous
 setup, or gets one a period earlier. So a lot need not cover whole periods.
+
+With receipts or safety stock, how much an item makes in all depends on when its parents draw. So the totals start from
+those of lot for lot, and the plan is made again with higher ones wherever it ran short.
 """
 
 import numpy as np
@@ -17,6 +20,7 @@ from mlls_dist.problem.tolerances import CAPACITY_TOLERANCE, QUANTITY_TOLERANCE
 
 # A resource with more users than this offers them for each cut in turns, or the time would grow with their square.
 MOST_CANDIDATES = 128
+MOST_RAISES = 30  # of the totals
 
 
 @kernel
@@ -63,9 +67,56 @@ def _schedule(
     model: Model, work: CapacityWorkspace, plan: Plan, floor: Ints, opened: int, saves_overtime: bool
 ) -> float:
     """Nothing is moved to before an item's `floor`. The setups are left as they are."""
+    for item in range(len(model.inflow)):
+        for t in range(plan.lots.shape[1]):
+            work.least[item, t] = work.latest[item, t]
+    for _ in range(MOST_RAISES):
+        held = _set_totals(model, work)
+        fitness = _backwards(model, work, plan, floor, opened, saves_overtime)
+        if fitness == np.inf or not _raise_least(model, work, plan):
+            return fitness + held
+    return 3 * work.ceiling
+
+
+@inline
+def _set_totals(model: Model, work: CapacityWorkspace) -> float:
+    """Returns the cost of the safety stock."""
+    cost, periods = 0.0, model.demand.shape[1]
+    for item in range(len(model.inflow)):
+        lack = 0.0
+        for t in range(periods):
+            lack += model.demand[item, t] - model.inflow[item, t]
+        for arc in range(model.first_parent[item], model.first_parent[item + 1]):
+            lack += model.parent_quantity[arc] * work.total[model.parent[arc]]
+        least = work.least[item, periods - 1]
+        work.total[item] = lack if lack > least + STOCK_DUST * work.amount[item] else least
+        work.leftover[item] = max(work.total[item] - lack, 0.0)
+        cost += model.safety_cost[item]
+    return cost
+
+
+@inline
+def _raise_least(model: Model, work: CapacityWorkspace, plan: Plan) -> bool:
+    """Says whether any item ran short."""
+    ran_short = False
+    for item in range(len(model.inflow)):
+        needed = made = least = 0.0
+        for t in range(plan.lots.shape[1]):
+            needed, made = needed + plan.required[item, t], made + plan.lots[item, t]
+            if needed > made + 4 * STOCK_DUST * work.amount[item]:
+                least, ran_short = max(least, needed), True
+            work.least[item, t] = max(work.least[item, t], least)
+    return ran_short
+
+
+@inline
+def _backwards(
+    model: Model, work: CapacityWorkspace, plan: Plan, floor: Ints, opened: int, saves_overtime: bool
+) -> float:
     items, periods = plan.lots.shape
+    has_inflow = len(model.inflow) > 0  # then `carried` is all of the free stock
     for item in range(items):
-        work.carried[item], work.remaining[item] = 0.0, work.total[item]
+        work.carried[item], work.remaining[item] = work.leftover[item] * has_inflow, work.total[item]
         first = 0
         while first < periods and not (opened or plan.setups[item, first]):
             first += 1
@@ -92,7 +143,7 @@ def _schedule(
             lot = plan.lots[item, t]
             if lot > 0 and t < model.lead[item]:
                 return np.inf
-            cost += model.holding_cost[item, t] * (work.carried[item] + work.leftover[item])
+            cost += model.holding_cost[item, t] * (work.carried[item] + work.leftover[item] * (not has_inflow))
             cost += model.unit_cost[item, t] * lot + model.setup_cost[item, t] * (lot > 0)
             work.carried[item] = work.carried[item] + plan.required[item, t] - lot
             work.remaining[item] -= lot
@@ -109,11 +160,17 @@ def _wanted_lot(
         parent = model.parent[arc]
         if t + model.lead[parent] < plan.lots.shape[1]:
             required += model.parent_quantity[arc] * plan.lots[parent, t + model.lead[parent]]
+    if len(model.inflow):
+        required -= model.inflow[item, t]
     plan.required[item, t] = required
 
     due, remaining = work.carried[item] + required, work.remaining[item]
     dust = STOCK_DUST * (work.total[item] + model.initial_stock[item])
-    if model.initial_stock[item] > 0:  # the stock meets the earliest requirements
+    if len(model.inflow):
+        dust = STOCK_DUST * work.amount[item]
+        due = min(due, remaining - work.least[item, t - 1]) if t else remaining
+        due = due if due > dust else 0.0
+    elif model.initial_stock[item] > 0:  # the stock meets the earliest requirements
         due = min(due, remaining) if remaining > dust else 0.0
     is_uncovered_first = (t < work.first_setup[item]) & (remaining - due <= dust)
     return float(due * (plan.setups[item, t] | is_uncovered_first | (t < opened) | (t <= floor[item])))

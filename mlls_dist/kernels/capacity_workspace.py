@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
-from mlls_dist.problem.netting import net_totals
+from mlls_dist.problem.netting import lot_for_lot, net_totals
 from mlls_dist.problem.resources import ResourceIndex, resources_of
 
 
 class CapacityWorkspace(NamedTuple):
     resources: ResourceIndex
     carry_cost: Floats  # items x periods: of making a unit then and holding it to the end
-    total: Floats  # by item: what it makes over the horizon, which no plan changes
+    total: Floats  # by item: what it makes over the horizon, which no plan changes unless there is inflow
     leftover: Floats  # by item: the initial stock that is never used
     first_possible: Ints  # by item: no lot can arrive before this period
     # Scratch, by item:
@@ -22,6 +22,10 @@ class CapacityWorkspace(NamedTuple):
     is_stale: Flags
     ceiling: float  # above the cost of any plan
     total_load: float
+    # With inflow only, and items x periods: what lot for lot has made by then, and scratch for the least to be made.
+    latest: Floats = np.zeros((0, 0))
+    least: Floats = np.zeros((0, 0))
+    amount: Floats = np.zeros(0)  # by item: the size of its amounts, which rounding goes by
 
 
 def new_capacity_workspace(instance: Instance) -> CapacityWorkspace:
@@ -31,6 +35,8 @@ def new_capacity_workspace(instance: Instance) -> CapacityWorkspace:
     limited = [instance.resources[place] for place in resources.place]
     loads = [resource.unit_time @ total + resource.setup_time.sum() * instance.periods for resource in limited]
     dearest = instance.setup_cost.sum() + carry_cost.max(axis=1) @ (total + instance.initial_stock)
+    dearest += carry_cost.max(axis=1) @ instance.receipts.sum(axis=1)
+    latest = lot_for_lot(instance).cumsum(axis=1) if instance.has_stock_rules else np.zeros((0, 0))
     dearest += sum((resource.overtime_cost or 0) * load for resource, load in zip(limited, loads, strict=True))
     return CapacityWorkspace(
         resources=resources,
@@ -44,12 +50,15 @@ def new_capacity_workspace(instance: Instance) -> CapacityWorkspace:
         is_stale=np.zeros(count, np.bool_),
         ceiling=2 * float(dearest) + 1,
         total_load=float(sum(loads)) or 1.0,
+        latest=latest,
+        least=latest.copy(),
+        amount=total + instance.initial_stock + instance.receipts.sum(axis=1),
     )
 
 
 def _first_possible(instance: Instance) -> Ints:
     first = instance.earliest.copy()
     for parent, component in zip(instance.arc_parent[::-1], instance.arc_component[::-1], strict=True):
-        if instance.initial_stock[component] == 0:
+        if instance.initial_stock[component] == 0 and not instance.receipts[component].any():
             first[parent] = min(instance.periods, max(first[parent], instance.earliest[parent] + first[component]))
     return first

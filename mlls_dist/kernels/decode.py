@@ -19,14 +19,14 @@ from mlls_dist.problem.instance import Flags, Floats, Ints
 # Costs closer than this share count as equal: the difference is rounding.
 TOLERANCE = 1e-11
 
-net_of_stock = inline(netting.net_of_stock)
+net_of_stock, net_of_free = inline(netting.net_of_stock), inline(netting.net_of_free)
 
 
 class Plan(NamedTuple):
     """Each is items x periods."""
 
     setups: Flags
-    required: Floats  # net of initial stock
+    required: Floats  # net of stock and receipts
     lots: Floats
 
 
@@ -109,7 +109,7 @@ def open_early_setups(model: Model, plan: Plan, item: int) -> None:
 
 @inline
 def gather_requirements(model: Model, plan: Plan, item: int) -> float:
-    """Set the item's net requirements from its parents' lots. Returns the cost of holding its initial stock."""
+    """Set the item's net requirements from its parents' lots. Returns the cost of the stock that no lot adds to."""
     required = plan.required[item]
     periods = len(required)
     for t in range(periods):
@@ -123,7 +123,13 @@ def gather_requirements(model: Model, plan: Plan, item: int) -> float:
 
     cost = 0.0
     stock = model.initial_stock[item]
-    if stock > 0:
+    if model.has_inflow[item]:
+        cost, free, size = model.safety_cost[item], 0.0, 0.0
+        for t in range(periods):
+            free, size = free + model.inflow[item, t], size + abs(model.inflow[item, t])
+            required[t], free = net_of_free(required[t], free, size), max(free - required[t], 0.0)
+            cost += model.holding_cost[item, t] * free
+    elif stock > 0:
         used = 0.0
         for t in range(periods):
             used += required[t]

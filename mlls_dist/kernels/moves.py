@@ -19,7 +19,7 @@ from mlls_dist.kernels.bits import (
     up_to,
     words_for,
 )
-from mlls_dist.kernels.decode import Plan, net_of_stock
+from mlls_dist.kernels.decode import Plan, net_of_free, net_of_stock
 from mlls_dist.kernels.jit import inline
 from mlls_dist.kernels.model import Model
 from mlls_dist.problem.instance import Flags, Floats, Ints
@@ -173,9 +173,12 @@ def _refresh_requirements(model: Model, moves: Moves, item: int, words: int, log
     items, periods = model.demand.shape
     start = item * words
     stock = model.initial_stock[unsigned(item)]
-    netting = stock > 0 and _stock_runs_out_elsewhere(moves, start, words, periods)
+    has_inflow = len(model.inflow) > 0 and model.has_inflow[unsigned(item)]
+    netting = has_inflow or (stock > 0 and _stock_runs_out_elsewhere(moves, start, words))
+    for word in range(words * netting):
+        moves.stale[start + word] = up_to(min(63, periods - 1 - (word << 6)))
     first_arc, end_arc = model.first_parent[unsigned(item)], model.first_parent[unsigned(item + 1)]
-    used = 0.0
+    used = free = 0.0
     for word in range(words):
         stale = moves.stale[unsigned(start + word)]
         needs = moves.needs[unsigned(start + word)] & ~stale
@@ -189,7 +192,11 @@ def _refresh_requirements(model: Model, moves: Moves, item: int, words: int, log
                 due = t + model.lead[unsigned(parent)]
                 if due < periods:
                     required += model.parent_quantity[unsigned(arc)] * moves.amounts[unsigned(parent * periods + due)]
-            if netting:
+            if has_inflow:
+                inflow = model.inflow[unsigned(item), unsigned(t)]
+                free, used = free + inflow, used + abs(inflow)
+                required, free = net_of_free(required, free, used), max(free - required, 0.0)
+            elif netting:
                 used += required
                 required = net_of_stock(required, used, stock)
             at = (items + item) * periods + t
@@ -203,13 +210,11 @@ def _refresh_requirements(model: Model, moves: Moves, item: int, words: int, log
 
 
 @inline
-def _stock_runs_out_elsewhere(moves: Moves, start: int, words: int, periods: int) -> bool:
+def _stock_runs_out_elsewhere(moves: Moves, start: int, words: int) -> bool:
     """A change while initial stock lasts can move the point where it ends, so then every period is stale."""
     for word in range(words):
         stale, needs = moves.stale[start + word], moves.needs[start + word]
         if stale & (needs ^ (needs - 1)):
-            for every in range(words):
-                moves.stale[start + every] = up_to(min(63, periods - 1 - (every << 6)))
             return True
         if needs:
             break

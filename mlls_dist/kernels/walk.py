@@ -63,7 +63,8 @@ def new_walk(instance: Instance) -> Walk:
 @per_instance
 def _magnitudes(instance: Instance) -> Floats:
     dearest: Floats = instance.unit_cost.max(axis=1) + instance.holding_cost.sum(axis=1)
-    return dearest * (net_totals(instance)[0] + instance.initial_stock)
+    supplied: Floats = instance.initial_stock + instance.receipts.sum(axis=1)
+    return dearest * (net_totals(instance)[0] + supplied)
 
 
 @inline

@@ -96,6 +96,11 @@ class Search(Generic[P]):
         self.finished = False  # set when the method's own stopping rule is met
         self.start()
 
+    @classmethod
+    def _mlls_kind_for(cls, instance: Instance) -> "type[Search[Any]]":
+        """The class that does this method's work on the instance."""
+        return cls
+
     @property
     def model(self) -> "Model":
         """The instance as the kernels take it. Not an attribute, so that checkpoints go without it."""
@@ -198,6 +203,7 @@ def new_search(
     kind: type[Search[P]], instance: Instance, params: P, seed: int, surroundings: Surroundings
 ) -> Search[P]:
     """The surroundings are there before `start`, whatever arguments a subclass's `__init__` passes on."""
+    kind = kind._mlls_kind_for(instance)
     search = kind.__new__(kind, instance, params, seed)  # type: ignore[call-arg]
     search._mlls_surroundings = surroundings
     kind.__init__(search, instance, params, seed)

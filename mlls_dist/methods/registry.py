@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, reduce
 from importlib import import_module
+from itertools import compress
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -192,9 +193,13 @@ def check_supported(name: str, search: SearchClass, instance: Instance) -> None:
     if unknown := features_of(search) - FEATURES:
         raise InputError(f"{name} lists the unknown feature {min(unknown)!r}; {suggestion(min(unknown), FEATURES)}")
     if refused := sorted(instance.features - features_of(search)):
-        limited = [resource.id for resource in instance.resources if resource.is_limited]
-        detail = f" (resources: {listed(limited)})" if "capacity" in refused else ""
+        holders = {"resources": [resource.id for resource in instance.resources if resource.is_limited]}
+        holders = holders if "capacity" in refused else {}
+        for rule in ("min_lot", "lot_multiple"):
+            if rule.replace("_", " ") in refused:
+                holders[rule] = list(compress(instance.items, getattr(instance, rule)))
+        detail = "".join(f" ({what}: {listed(ids)})" for what, ids in holders.items())
         raise InputError(
             f"{name} cannot honour {' and '.join(refused)}, which the instance {instance.name!r} has{detail}; "
-            "choose a method that can, or take that out of the instance"
+            "choose a method that can, such as auto, or take that out of the instance"
         )

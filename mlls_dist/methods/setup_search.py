@@ -10,7 +10,7 @@ from mlls_dist.errors import InputError
 from mlls_dist.kernels.rng import new_stream
 from mlls_dist.kernels.trial import NO_OPERATOR, evaluate, new_trial
 from mlls_dist.methods.base import MAX_COUNT, ImprovingMove, Params, Search
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
+from mlls_dist.problem.instance import NETTED_FEATURES, Flags, Floats
 
 MAX_POPULATION_BYTES = 4 << 30
 
@@ -25,7 +25,7 @@ P = TypeVar("P", bound=Params)
 class SetupSearch(Search[P]):
     """A search whose kernel works on `trial`, and returns when that must report. Write `start` and `run`."""
 
-    supported_features = BASIC_FEATURES | {"capacity"}
+    supported_features = NETTED_FEATURES | {"capacity"}
     operators: ClassVar[tuple[str, ...]] = ()  # the names of the numbers given to `record_move`
 
     def start(self) -> None:

@@ -70,8 +70,13 @@ def build_instance(
     calendar: Calendar | None = None,
     surplus: Rule = "allow",
     families: Sequence[FamilyRecord] = (),
+    past_due: Rule = "allow",
+    checks_demand: bool = True,
 ) -> Instance:
-    """A family without items is checked, and then left out."""
+    """A family without items is checked, and then left out.
+
+    Without `checks_demand`, call `check_demand_can_be_met` once the instance has its last form.
+    """
     check_size(len(items), periods, len(arcs), len(resources), len(families))
     if calendar:
         calendar.check_reach(periods)
@@ -110,12 +115,14 @@ def build_instance(
         calendar=calendar,
         surplus=surplus,
         families=built_families,
+        past_due=past_due,
     )
     for holder in (instance, *instance.resources, *instance.families):
         for value in vars(holder).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-    check_demand_can_be_met(instance)
+    if checks_demand:
+        check_demand_can_be_met(instance)
     return instance
 
 

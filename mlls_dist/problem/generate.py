@@ -1,6 +1,7 @@
 """Random instances after Jeunet and Jonard (2005), section 4.2."""
 
 import hashlib
+from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
@@ -9,7 +10,8 @@ from pydantic import Field, model_validator
 from mlls_dist.errors import InputError
 from mlls_dist.problem.build import MAX_CELLS, Arc, FamilyRecord, Item, build_instance, check_size
 from mlls_dist.problem.generate_resources import draw_resources
-from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.generate_rules import with_stock_rules
+from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance, Ints, Rule
 from mlls_dist.problem.schema import Schema
 
 MAX_ARCS = 2_000_000
@@ -36,6 +38,11 @@ class Recipe(Schema):
     seed: int = Field(1, ge=0)
     backlog: float | None = Field(None, ge=0, le=1e9)
     families: int = Field(0, ge=0)
+    receipts: float = Field(0.0, ge=0, le=1000)
+    safety_stock: float = Field(0.0, ge=0, le=1000)
+    min_lot: float = Field(0.0, ge=0, le=1000)
+    lot_multiple: float = Field(0.0, ge=0, le=1000)
+    past_due: Rule = "allow"
 
     @property
     def level_count(self) -> int:
@@ -68,7 +75,7 @@ def generate(recipe: Recipe) -> Instance:
 
     holding = 0.0005 + 0.02 * random.random_sample(recipe.items)  # equation 15: each item adds value
     below = [0] * recipe.items  # every direct or indirect component, as bits
-    earliest = [0] * recipe.items
+    earliest = lead_time.tolist() if recipe.past_due == "forbid" else [0] * recipe.items
     for parent, component in reversed(arcs):
         holding[parent] += holding[component]
         below[parent] |= below[component] | 1 << component
@@ -100,14 +107,20 @@ def generate(recipe: Recipe) -> Instance:
         FamilyRecord(f"F{number}", [items[i].id for i in members], _short(setup[members].mean()))
         for number, members in enumerate(np.array_split(np.arange(recipe.items), recipe.families or 1), 1)
     ][: recipe.families]
-    instance = build_instance(_name(recipe), recipe.periods, items, bom, families=families)
+    build = partial(build_instance, _name(recipe), recipe.periods, families=families, past_due=recipe.past_due)
+    instance = build(items, bom)
+    if any(sizes := (recipe.receipts, recipe.safety_stock, recipe.min_lot, recipe.lot_multiple)):
+        ruled = with_stock_rules(instance, random, *sizes)
+        for i, id_ in enumerate(ruled.items):
+            items[int(id_) - 1].values |= {name: getattr(ruled, name)[i] for name in ITEM_FIELDS}
+        instance = build(items, bom)
     if recipe.utilisation is None:
         return instance
     # Drawn last, so that a recipe has the same items and demand with any utilisation or none.
     resources = draw_resources(
         instance, recipe.resources, recipe.utilisation, recipe.setup_time, recipe.overtime_cost, random
     )
-    return build_instance(instance.name, recipe.periods, items, bom, resources, families=families)
+    return build(items, bom, resources)
 
 
 def _draw_levels(recipe: Recipe, random: np.random.RandomState) -> Ints:
@@ -159,5 +172,7 @@ def _short(value: float) -> float:
 
 def _name(recipe: Recipe) -> str:
     changed = recipe.model_dump(exclude_defaults=True, exclude={"items", "periods", "seed"})
-    settings = "".join(f"-{key}={value:g}" for key, value in changed.items())
+    settings = "".join(
+        f"-{key}={value if isinstance(value, str) else format(value, 'g')}" for key, value in changed.items()
+    )
     return f"generated-{recipe.items}x{recipe.periods}{settings}-seed={recipe.seed}"

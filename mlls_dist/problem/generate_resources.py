@@ -4,6 +4,7 @@ import numpy as np
 
 from mlls_dist.problem.build import ResourceRecord, Usage
 from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.netting import rounded_lot_for_lot
 
 
 def draw_resources(
@@ -14,10 +15,10 @@ def draw_resources(
     overtime_cost: float | None,
     random: np.random.RandomState,
 ) -> list[ResourceRecord]:
-    """Capacity is the level plan's mean load over `utilisation`, and more in any period where that plan needs it."""
+    """Capacity is the known plan's mean load over `utilisation`, and more in any period where that plan needs it."""
     resource_of = random.permutation(len(instance.items)) % count
     unit_time = (0.5 + random.random_sample(len(instance.items))).round(2)
-    lots = level_plan(instance)
+    lots = rounded_lot_for_lot(instance) if instance.has_stock_rules else level_plan(instance)
     mean_lot = lots.sum(axis=1) / np.maximum((lots > 0).sum(axis=1), 1)
     setup_time = (setup_share * unit_time * mean_lot).round(2)
     loads = unit_time[:, None] * lots + setup_time[:, None] * (lots > 0)

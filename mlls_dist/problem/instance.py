@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, wraps
@@ -29,6 +29,9 @@ T = TypeVar("T")
 _FIRST_FIELDS = ("setup_cost", "holding_cost", "unit_cost", "demand", "lead_time", "initial_stock")
 # The features of the first release, but for capacity. A plug-in that lists none is taken to support these.
 BASIC_FEATURES = frozenset({"quantities", "lead times", "initial stock", "component demand", "varying costs"})
+# Those that a method gets by netting requirements as the kernels do, and those that it does not.
+NETTED_FEATURES = BASIC_FEATURES | {"receipts", "safety stock", "purchase lead times"}
+LOT_RULES = frozenset({"min lot", "lot multiple"})
 # The value of a later field in its declaration, so that programs and pickles may go on leaving it out.
 LEFT_OUT: Any = None
 
@@ -91,7 +94,15 @@ class Instance:
         Floats, ItemField("flow", QUANTITY, ("qty, demand", "order quantity, order qty, ordered quantity, forecast"))
     ]
     lead_time: Annotated[
-        Ints, ItemField("number", PERIODS, ("lead time periods, lead time days, lead time weeks, lead time months",))
+        Ints,
+        ItemField(
+            "number",
+            PERIODS,
+            (
+                "lead time periods, lead time days, lead time weeks, lead time months",
+                "lead time in days, lead time in weeks, lead days",
+            ),
+        ),
     ]
     initial_stock: Annotated[
         Floats,
@@ -102,6 +113,7 @@ class Instance:
                 "opening stock, initial inventory, opening inventory, on hand, qty on hand, quantity on hand, "
                 "stock on hand",
                 "stock, inventory",
+                "actual qty, qty available, in stock, total stock, on hand quantity, on hand qty, balance qty",
             ),
         ),
     ]
@@ -116,10 +128,44 @@ class Instance:
         Floats, ItemField("rate", MONEY_A_UNIT, ("backlog costs, backorder cost, backorder costs",), math.inf)
     ] = LEFT_OUT
     families: tuple[Family, ...] = ()
+    # Open orders. They arrive as given, and take no setup, components or capacity.
+    receipts: Annotated[
+        Floats, ItemField("flow", QUANTITY, ("qty, receipts", "order quantity, order qty, ordered quantity"))
+    ] = LEFT_OUT
+    safety_stock: Annotated[
+        Floats,
+        ItemField("rate", QUANTITY, ("safety stocks, safety stock qty", "minimum stock, min stock, product min qty")),
+    ] = LEFT_OUT
+    min_lot: Annotated[
+        Floats,
+        ItemField(
+            "number",
+            QUANTITY,
+            (
+                "minimum lot, minimum lot size, min lot size, minimum order quantity, minimum order qty, "
+                "min order quantity, min order qty, moq, size minimum",
+            ),
+        ),
+    ] = LEFT_OUT
+    lot_multiple: Annotated[
+        Floats,
+        ItemField(
+            "number",
+            QUANTITY,
+            ("order multiple, multiple, multiple quantity, qty multiple, size multiple, rounding value",),
+        ),
+    ] = LEFT_OUT
+    past_due: Rule = "allow"  # whether a bought item may have a lot that is released before the first period
+    notes: tuple[str, ...] = ()  # on how it was read; like the name, no part of its content
+    # These two only serve to describe a plan: the orders in each item's demand by period, and the safety stock before
+    # it was phased in.
+    order_names: Mapping[tuple[str, int], tuple[str, ...]] | None = None
+    wanted_safety_stock: Floats | None = None
 
     def __post_init__(self) -> None:
-        if self.surplus not in get_args(Rule):
-            raise InputError(f"surplus must be 'allow' or 'forbid', not {self.surplus!r}")
+        for name in ("surplus", "past_due"):
+            if getattr(self, name) not in get_args(Rule):
+                raise InputError(f"{name} must be 'allow' or 'forbid', not {getattr(self, name)!r}")
         for name, field in _LATER_FIELDS.items():
             if getattr(self, name) is LEFT_OUT:
                 shape = self.demand.shape if field.is_by_period else len(self.items)
@@ -146,17 +192,28 @@ class Instance:
         return f"period {t + 1}" + (f" ({self.dates[t]})" if self.dates else "")
 
     @cached_property
+    def is_made(self) -> Flags:
+        """By item: it has components. The others are bought."""
+        return np.bincount(self.arc_parent, minlength=len(self.items)) > 0
+
+    @cached_property
     def earliest(self) -> Ints:
-        """The first period in which each item may arrive: a lead time binds only where components are needed."""
-        earliest = np.zeros_like(self.lead_time)
-        earliest[self.arc_parent] = np.minimum(self.lead_time[self.arc_parent], self.periods)
+        """The first period in which each item may arrive. A bought one's lead time binds only without past due."""
+        earliest = np.minimum(self.lead_time, self.periods)
+        earliest[~self.is_made] *= self.past_due == "forbid"
         return earliest
 
     @cached_property
     def may_be_late(self) -> Flags:
-        """By item: it has demand and a backlog cost."""
-        may_be_late: Flags = np.isfinite(self.backlog_cost[:, 0]) & self.demand.any(axis=1)
+        """By item: it has a backlog cost, and demand or safety stock."""
+        is_wanted = self.demand.any(axis=1) | self.safety_stock.any(axis=1)
+        may_be_late: Flags = np.isfinite(self.backlog_cost[:, 0]) & is_wanted
         return may_be_late
+
+    @cached_property
+    def has_stock_rules(self) -> bool:
+        """Receipts, safety stock or lot rules. With any of them, what an item makes in all depends on the plan."""
+        return not self.features.isdisjoint({"receipts", "safety stock", *LOT_RULES})
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -166,7 +223,8 @@ class Instance:
             "capacity": any(resource.is_limited for resource in self.resources),
             "families": bool(self.families),
             "quantities": (self.arc_quantity != 1).any(),
-            "lead times": self.earliest.any(),
+            "lead times": self.earliest[self.is_made].any(),
+            "purchase lead times": self.earliest[~self.is_made].any(),
             "initial stock": self.initial_stock.any(),
             "component demand": self.demand[self.level > 0].any(),
             "varying costs": any(np.ptp(cost, axis=1).any() for cost in costs),
@@ -179,7 +237,8 @@ class Instance:
         resources = [(resource.id, resource.overtime_cost) for resource in self.resources]
         digest = hashlib.sha256(json.dumps([self.periods, self.items, len(self.arc_parent), resources]).encode())
         later = sorted(_later_used(self))
-        digest.update(" ".join(later + ["no surplus"] * (self.surplus == "forbid")).encode())
+        forbidden = ["no surplus"] * (self.surplus == "forbid") + ["no past due"] * (self.past_due == "forbid")
+        digest.update(" ".join(later + forbidden).encode())
         arrays = [getattr(self, name) for name in (*_FIRST_FIELDS, *later)]
         arrays += [self.arc_parent, self.arc_component, self.arc_quantity]
         for resource in self.resources:
@@ -205,7 +264,7 @@ ITEM_FIELDS: dict[str, ItemField] = {
     name: hint.__metadata__[0] for name, hint in Instance.__annotations__.items() if hasattr(hint, "__metadata__")
 }
 _LATER_FIELDS = {name: field for name, field in ITEM_FIELDS.items() if name not in _FIRST_FIELDS}
-FEATURES = BASIC_FEATURES | {"capacity", "families", *map(_feature_of, _LATER_FIELDS)}
+FEATURES = NETTED_FEATURES | {"capacity", "families", *map(_feature_of, _LATER_FIELDS)}
 
 
 def per_instance(function: Callable[[Instance], T]) -> Callable[[Instance], T]:

@@ -1,10 +1,10 @@
-"""Finds demand that no plan can meet, because lead times would need components before the first period."""
+"""Finds demand that no plan can meet, because lead times would need an order before the first period."""
 
 import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, InputError, refuse
-from mlls_dist.problem.instance import Floats, Instance
-from mlls_dist.problem.netting import lot_for_lot, with_firm_demand_only
+from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.netting import least_lots, with_firm_demand_only
 
 MAX_REQUIREMENT = 1e100  # far beyond use, and far enough from overflow for any cost
 
@@ -12,31 +12,51 @@ MAX_REQUIREMENT = 1e100  # far beyond use, and far enough from overflow for any 
 def check_demand_can_be_met(instance: Instance) -> None:
     """Lot for lot makes everything as late as possible, so if that is too early, every plan is."""
     with np.errstate(over="ignore", invalid="ignore"):
-        lots = lot_for_lot(instance)
+        lots = least_lots(instance)
         is_absurd = ~(lots.sum(axis=1) <= MAX_REQUIREMENT)
     if is_absurd.any():
         item = instance.items[is_absurd.argmax()]
         raise InputError(f"item {item!r}: the bom multiplies its requirement beyond any real number")
     if instance.may_be_late.any():
         instance = with_firm_demand_only(instance)
-        lots = lot_for_lot(instance)
-    too_early = np.argwhere((lots > 0) & (np.arange(instance.periods) < instance.earliest[:, None]))
-    refuse([_explain(instance, lots, *lot) for lot in too_early[:MOST_LISTED].tolist()], len(too_early) - MOST_LISTED)
+        lots = least_lots(instance)
+    cells = np.argwhere(too_early(instance, lots))
+    try:
+        refuse([_explain(instance, lots, *lot) for lot in cells[:MOST_LISTED].tolist()], len(cells) - MOST_LISTED)
+    except InputError as error:
+        raise InputError(f"{error}\n{_advice(instance)}") from None
+
+
+def too_early(instance: Instance, lots: Floats) -> Flags:
+    is_early: Flags = (lots > 0) & (np.arange(instance.periods) < instance.earliest[:, None])
+    return is_early
 
 
 def _explain(instance: Instance, lots: Floats, item: int, period: int) -> str:
     names = instance.items
-    late = f"{names[item]!r} has a lead time of {instance.lead_time[item]} and would need components before period 1"
+    need = "need components" if instance.is_made[item] else "have to be ordered"
+    late = f"{names[item]!r} has a lead time of {instance.lead_time[item]} and would {need} before period 1"
+    lack = f" ({lots[item, period]:.6g} short)"
     chain = [f"{names[item]!r} in {instance.period_name(period)}"]
-    while not instance.demand[item, period]:
-        for parent in instance.arc_parent[instance.arc_component == item]:
-            due = period + instance.earliest[parent]
-            if due < instance.periods and lots[parent, due]:
-                item, period = parent, due
-                break
+    while not instance.demand[item, period] and (drawing := _drawing_lot(instance, lots, item, period)):
+        item, period = drawing
         chain.append(f"{names[item]!r} in {instance.period_name(period)}")
     cause = f"it needs {', which needs '.join(chain[-2::-1])}, but " if len(chain) > 1 else ""
+    what = "demand for" if instance.demand[item, period] else "safety stock of"
+    return f"the {what} {chain[-1]} cannot be met: {cause}{late}{lack}"
+
+
+def _drawing_lot(instance: Instance, lots: Floats, item: int, period: int) -> tuple[int, int] | None:
+    for parent in instance.arc_parent[instance.arc_component == item].tolist():
+        due = period + int(instance.earliest[parent])
+        if due < instance.periods and lots[parent, due]:
+            return parent, due
+    return None
+
+
+def _advice(instance: Instance) -> str:
     later = "move the demand later" + (" or the start earlier" if instance.calendar else "")
-    return (
-        f"the demand for {chain[-1]} cannot be met: {cause}{late}; add initial stock, shorten a lead time, or {later}"
-    )
+    options = ["--backlog-cost COST plans the rest, and delivers this as soon as it can"]
+    options += ["--phase-in allow builds safety stock up in time"] * ("safety stock" in instance.features)
+    options += ["--past-due allow lists the orders that are overdue"] * ("purchase lead times" in instance.features)
+    return f"{'; '.join(options)}. Or add initial stock, shorten a lead time, or {later}."

@@ -21,7 +21,7 @@ class Order(NamedTuple):
 def orders_of(instance: Instance, lots: Floats) -> list[Order]:
     items, due = np.nonzero(lots)
     release = due - instance.lead_time[items]
-    label = {t: _label(instance, t) for t in np.union1d(due, release).tolist()}
+    label = {t: label_of(instance, t) for t in np.union1d(due, release).tolist()}
     columns = (items.tolist(), release.tolist(), due.tolist(), lots[items, due].tolist())
     return [Order(instance.items[i], label[r], label[t], lot, r < 0) for i, r, t, lot in zip(*columns, strict=True)]
 
@@ -47,7 +47,7 @@ def resource_loads(instance: Instance, verdict: Verdict) -> dict[str, dict[str, 
     }
 
 
-def _label(instance: Instance, t: int) -> date | int | None:
+def label_of(instance: Instance, t: int) -> date | int | None:
     """The date of a period, or else its number. It may lie before the first; None is before any calendar."""
     try:
         return instance.calendar.date_of(t) if instance.calendar else t + 1

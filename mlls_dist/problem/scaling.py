@@ -28,6 +28,7 @@ def scaled(instance: Instance, factors: Mapping[str, float]) -> Instance:
     resources = tuple(_resource(resource, instance.periods, factors) for resource in instance.resources)
     families = tuple(_family(family, factors.get("setup_cost", 1)) for family in instance.families)
     result = replace(instance, **fields, resources=resources, families=families)
+    result = replace(result, wanted_safety_stock=None) if factors.get("safety_stock", 1) != 1 else result
     check_demand_can_be_met(result)
     return result
 

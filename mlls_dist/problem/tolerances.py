@@ -27,11 +27,12 @@ class Tolerances(NamedTuple):
 
 @per_instance
 def tolerances_of(instance: Instance) -> Tolerances:
-    gross = instance.demand.sum(axis=1).tolist()
+    own = instance.demand.sum(axis=1) + instance.safety_stock.max(axis=1)
+    gross = (own + instance.min_lot + instance.lot_multiple).tolist()
     arcs = instance.arc_parent.tolist(), instance.arc_component.tolist(), instance.arc_quantity.tolist()
     for parent, component, quantity in zip(*arcs, strict=True):
         gross[component] += quantity * gross[parent]
-    total = np.minimum(gross, 1e100) + instance.initial_stock
+    total = np.minimum(gross, 1e100) + instance.initial_stock + instance.receipts.sum(axis=1)
     work = np.array([r.unit_time @ total + r.all_setup_time for r in instance.resources]).reshape(-1, 1)
     rounding = QUANTITY_TOLERANCE * np.minimum(work / SMALL_WORK, 1.0)
     for place, resource in enumerate(instance.resources):

@@ -30,4 +30,5 @@ def in_units(instance: Instance, unit: Floats, time: Floats, money: float) -> In
     )
     quantity = instance.arc_quantity * unit[instance.arc_parent] / unit[instance.arc_component]
     families = tuple(replace(family, setup_cost=family.setup_cost / money) for family in instance.families)
+    fields |= {"notes": (), "order_names": None, "wanted_safety_stock": None}  # they are in the user's terms
     return replace(instance, **fields, arc_quantity=quantity, resources=resources, families=families)

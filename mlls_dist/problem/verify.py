@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.problem.instance import Flags, Floats, Instance, per_instance
+from mlls_dist.problem.instance import LOT_RULES, Flags, Floats, Instance, per_instance
 from mlls_dist.problem.tolerances import COST_TOLERANCE, ROUNDING, excess_loads, tolerances_of
 
 MOST_VIOLATIONS = 20  # of each kind
@@ -53,11 +53,21 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
     lots = np.where(valid, lots, 0.0)
     made = lots > 0
     too_early = made & (np.arange(instance.periods) < instance.earliest[:, None])
-    report(too_early, "the lot of {:g} would need components before period 1", lots)
+    report(too_early & instance.is_made[:, None], "the lot of {:g} would need components before period 1", lots)
+    report(too_early & ~instance.is_made[:, None], "the lot of {:g} would be past due, which is forbidden", lots)
+    tolerances = tolerances_of(instance)
+    if instance.features & LOT_RULES:
+        allowed, multiple = tolerances.shortage + ROUNDING / 100 * lots, instance.lot_multiple[:, None]
+        report(made & (lots < instance.min_lot[:, None] - allowed), "the lot of {:g} is below the min_lot", lots)
+        rest = lots % np.where(multiple > 0, multiple, 1)
+        report(np.minimum(rest, multiple - rest) > allowed, "the lot of {:g} is no multiple of the lot_multiple", lots)
 
     required = _requirements(instance, lots)
     stock = instance.initial_stock[:, None] + (lots - required).cumsum(axis=1)
-    total, tolerances = required.sum(axis=1, keepdims=True), tolerances_of(instance)
+    total = required.sum(axis=1, keepdims=True)
+    if instance.has_stock_rules:
+        stock += instance.receipts.cumsum(axis=1)
+        total += instance.safety_stock.max(axis=1, keepdims=True)
     backlog = np.zeros(stock.shape)
     if len(late := np.flatnonzero(instance.may_be_late)):
         # Demand is served as early as it can be without leaving a parent short later.
@@ -67,6 +77,9 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
         stock += backlog
     report(stock < -ROUNDING * total - tolerances.shortage, "short by {:g}", -stock)
     stock = np.maximum(stock, 0)
+    if "safety stock" in instance.features:
+        lack = (instance.safety_stock - stock) * ~instance.may_be_late[:, None]
+        report(lack > ROUNDING * total + tolerances.shortage, "{:g} below the safety stock", lack)
 
     if instance.surplus == "forbid":
         most = needs_of(instance)[:, None]
@@ -102,7 +115,10 @@ def verify(instance: Instance, lots: Floats) -> Verdict:
         "unit": instance.unit_cost * lots,
     }
     if len(late):
-        item_costs["backlog"] = np.where(backlog > 0, instance.backlog_cost, 0.0) * backlog
+        missing = np.zeros(stock.shape)
+        missing[late] = instance.safety_stock[late] - stock[late]
+        missing = backlog + missing * (missing > ROUNDING * total)
+        item_costs["backlog"] = np.where(missing > 0, instance.backlog_cost, 0.0) * missing
     by_kind = {kind: float(costs.sum()) for kind, costs in item_costs.items()} | {"overtime": overtime_cost}
     if instance.families:
         by_kind["family_setup"] = float(family_costs.sum())
@@ -121,18 +137,27 @@ def costs_agree(instance: Instance, claimed: float, verdict: Verdict) -> bool:
 
 @per_instance
 def needs_of(instance: Instance) -> Floats:
-    """By item: its demand and what its parents' needs draw, less its initial stock."""
-    needs = (instance.demand.sum(axis=1) - instance.initial_stock).tolist()
+    """By item, the most that may be made without surplus.
+
+    It is its demand, its highest safety stock and what its parents' needs draw, less its initial stock. If that leaves
+    any, its `min_lot` and `lot_multiple` come on top.
+    """
+    needs = (instance.demand.sum(axis=1) + instance.safety_stock.max(axis=1) - instance.initial_stock).tolist()
+    rounding = instance.min_lot + instance.lot_multiple
+    dust = (ROUNDING / 10 * instance.initial_stock * (rounding > 0)).tolist()
     arcs = instance.arc_parent.tolist(), instance.arc_component.tolist(), instance.arc_quantity.tolist()
     for parent, component, quantity in zip(*arcs, strict=True):
-        needs[component] += quantity * max(needs[parent], 0)
-    return np.array(needs).clip(min=0.0)
+        needs[component] += quantity * (needs[parent] + rounding[parent]) * (needs[parent] > dust[parent])
+    return np.where(np.greater(needs, dust), needs + rounding, 0.0)
 
 
 def surplus_of(instance: Instance, lots: Floats) -> Floats:
-    """By item: what is made and then never used, by a demand or by a parent."""
-    drawn = _requirements(instance, lots).sum(axis=1)
-    unused: Floats = lots.sum(axis=1) - np.maximum(drawn - instance.initial_stock, 0)
+    """By item: what is made and then never used, by a demand, a parent or safety stock, unless lot rules force it."""
+    required = _requirements(instance, lots)
+    drawn = required.sum(axis=1)
+    wanted = ((required - instance.receipts).cumsum(axis=1) + instance.safety_stock).max(axis=1)
+    unused: Floats = lots.sum(axis=1) - np.maximum(wanted - instance.initial_stock, 0)
+    unused *= unused >= instance.min_lot + instance.lot_multiple
     return np.where(
         unused > ROUNDING * (drawn + instance.initial_stock) + tolerances_of(instance).shortage[:, 0], unused, 0
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.problem.bounds import best_standing, is_proof, is_refuted
-from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.instance import LOT_RULES, Instance
 from mlls_dist.problem.shortfall import Shortfall
 from mlls_dist.problem.tolerances import tolerances_of
 from mlls_dist.problem.verify import costs_agree, verify
@@ -130,7 +130,7 @@ class RunController:
         )
         if self._plan is None:
             result.status, result.error = (
-                ("failed", self._failure) if self._failure else (result.status, self._why_no_plan())
+                ("failed", self._failure) if self._failure else (result.status, self._why_no_plan(instance))
             )
             return result
         verdict = verify(instance, self._plan.dense(instance.demand.shape))
@@ -182,9 +182,11 @@ class RunController:
         records = np.frombuffer(b"".join(chunks), dtype)
         return records[np.argsort(records["island"], kind="stable")].tobytes()
 
-    def _why_no_plan(self) -> str:
+    def _why_no_plan(self, instance: Instance) -> str:
         if PROVED_INFEASIBLE in self._island_stops.values():
-            verdict = "proved infeasible: no plan keeps to the capacities"
+            limits = ["the capacities"] * ("capacity" in instance.features)
+            limits += ["the lot rules with the stock that is there in time"] * bool(instance.features & LOT_RULES)
+            verdict = f"proved infeasible: no plan keeps to {' and '.join(limits) or 'the model'}"
         else:
             verdict = "no feasible plan was found, though one may exist"
         if not self._shortfalls:

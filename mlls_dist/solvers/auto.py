@@ -4,6 +4,8 @@ without capacity, backlog and families:
     run lagrangian; if a gap is left and the instance is small, run mip from its plan, and then lagrangian to its end
 else:
     run fix-and-optimize; if the instance is small, mip takes turns with it, as long as their gains warrant
+
+With receipts, safety stock or lot rules, `stock_rules.search` takes its place.
 """
 
 import math
@@ -13,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from mlls_dist.methods.registry import check_supported
-from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.instance import Flags, Floats
 from mlls_dist.solvers.base import Solver, SolverParams
 from mlls_dist.solvers.fix_and_optimize.search import FixAndOptimize, FixAndOptimizeParams
 from mlls_dist.solvers.lagrangian.search import Lagrangian, LagrangianParams
@@ -50,10 +52,8 @@ class Auto(Solver[SolverParams]):
     source = "docs/solver.md"
     revision = 5
     supported_features = Lagrangian.supported_features | FixAndOptimize.supported_features
-
-    @classmethod
-    def sends_errands(cls, instance: Instance) -> bool:
-        return True
+    has_errands = True
+    with_stock_rules = "WithStockRules"
 
     def start(self) -> None:
         instance, gap = self.instance, self.params.gap

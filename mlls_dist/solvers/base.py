@@ -1,6 +1,7 @@
 """What the solvers share: standard units on the way in, and bounds that are checked on the way out."""
 
-from typing import TypeVar
+from importlib import import_module
+from typing import Any, ClassVar, TypeVar
 
 from pydantic import Field
 
@@ -23,13 +24,24 @@ class Solver(Search[P]):
 
     # One that a plan has shown to be false. The run reports it.
     withdrawn_bound: float | None = None
+    has_errands: ClassVar[bool] = False
+    # The class in `stock_rules.search` that stands in for it on an instance with any.
+    with_stock_rules: ClassVar[str | None] = None
 
     @classmethod
     def sends_errands(cls, instance: Instance) -> bool:
         """Whether helpers could share its work on this instance."""
-        return False
+        return cls.has_errands and not instance.has_stock_rules
+
+    @classmethod
+    def _mlls_kind_for(cls, instance: Instance) -> type[Search[Any]]:
+        if not (cls.with_stock_rules and instance.has_stock_rules):
+            return cls
+        kind: type[Search[Any]] = getattr(import_module("mlls_dist.solvers.stock_rules.search"), cls.with_stock_rules)
+        return kind
 
     def start(self) -> None:
+        assert not (self.with_stock_rules and self.instance.has_stock_rules), "make this search with new_search"
         self.standard = standard_units(self.instance)
 
     @property

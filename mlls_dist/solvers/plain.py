@@ -30,13 +30,18 @@ def _plain(instance: Instance) -> Instance:
         replace(resource, setup_time=resource.setup_time + shared, family_setup_time=())
         for resource, shared in zip(instance.resources, times, strict=True)
     )
-    demand = instance.demand.copy()
+    demand, safety = instance.demand.copy(), instance.safety_stock.copy()
     if (lot_for_lot(instance)[np.arange(instance.periods) < instance.earliest[:, None]] > 0).any():
         for item in np.flatnonzero(instance.may_be_late):
             first = model_of(instance).unlimited_from[item]
             demand[item, first : first + 1] += demand[item, :first].sum()
-            demand[item, :first] = 0
-    changes = {"setup_cost": instance.setup_cost + costs, "demand": demand, "backlog_cost": LEFT_OUT}
+            demand[item, :first] = safety[item, :first] = 0
+    changes = {
+        "setup_cost": instance.setup_cost + costs,
+        "demand": demand,
+        "safety_stock": safety,
+        "backlog_cost": LEFT_OUT,
+    }
     return replace(instance, **changes, resources=resources, families=())
 
 

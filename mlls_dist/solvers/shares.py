@@ -1,6 +1,6 @@
 """Divides effort among the parts of a solver, by what each has lately gained."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -16,7 +16,10 @@ class Shares(Generic[Part]):
 
     @property
     def next(self) -> Part:
-        return min(self._owed, key=self._owed.__getitem__)
+        return self.next_of(self._owed)
+
+    def next_of(self, parts: Iterable[Part]) -> Part:
+        return min(parts, key=self._owed.__getitem__)
 
     def draw(self, random: np.random.RandomState) -> Part:
         """At random, with the shares as chances."""

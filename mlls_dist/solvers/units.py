@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlls_dist.problem.instance import Floats, Instance, per_instance
-from mlls_dist.problem.netting import lot_for_lot
+from mlls_dist.problem.netting import rounded_lot_for_lot
 from mlls_dist.problem.units import in_units
 from mlls_dist.solvers.lot_limits import useful_lots
 
@@ -33,7 +33,7 @@ class StandardUnits(NamedTuple):
 
 @per_instance
 def standard_units(instance: Instance) -> StandardUnits:
-    required = lot_for_lot(instance)
+    required = rounded_lot_for_lot(instance)
     total = _totals(instance, required)
     mean, most = total / instance.periods, np.maximum(total, largest_amounts(instance, required))
     wanted = np.minimum(mean / USUAL_AMOUNT, np.where(required > 0, required, np.inf).min(axis=1) / LEAST_AMOUNT)
@@ -45,8 +45,9 @@ def standard_units(instance: Instance) -> StandardUnits:
 
 def largest_amounts(instance: Instance, required: Floats) -> Floats:
     """By item: its stock, and all that it may pay to make of it. `required` is the plan of lot for lot."""
-    shares_stock = instance.initial_stock[instance.level > 0].any()
-    largest: Floats = instance.initial_stock + (useful_lots(instance)[:, 0] if shares_stock else required.sum(axis=1))
+    may_make_more = instance.initial_stock[instance.level > 0].any() or instance.has_stock_rules
+    made = useful_lots(instance)[:, 0] if may_make_more else required.sum(axis=1)
+    largest: Floats = instance.initial_stock + instance.receipts.sum(axis=1) + made
     return largest
 
 
@@ -58,7 +59,7 @@ def money_for(instance: Instance, cost: float, largest_amount: float) -> float:
 
 def _totals(instance: Instance, required: Floats) -> Floats:
     """By item: its stock and net requirements. Without either, the most of it that the items below could become."""
-    total: Floats = required.sum(axis=1) + instance.initial_stock
+    total: Floats = required.sum(axis=1) + instance.initial_stock + instance.receipts.sum(axis=1)
     for arc in np.flatnonzero(total[instance.arc_parent] == 0)[::-1]:
         parent = instance.arc_parent[arc]
         total[parent] = max(total[parent], total[instance.arc_component[arc]] / instance.arc_quantity[arc])

@@ -62,11 +62,12 @@ def read_instances(sources: Sequence[Source]) -> Instances:
     instances: dict[str, Instance] = {}
     scalings: dict[str, list[Scaling]] = {}
     lacking: dict[str, list[str]] = defaultdict(list)  # names, by field
-    notes = []
+    notes: list[str] = []
     cells = sum(one.given.items * one.given.periods * one.copies for one in sources if isinstance(one.given, Recipe))
     _check_cells(cells)
     for source in sources:
         base = _read(source)
+        notes += [printable(f"{base.name}: {note}") for note in base.notes if isinstance(source.given, tuple)]
         scale = {field: factors for field, factors in source.scale.items() if has_any(base, field)}
         for field in source.scale.keys() - scale.keys():
             lacking[field].append(base.name)

@@ -139,7 +139,7 @@ def test_every_form_of_the_plan_says_what_is_late(tmp_path):
     assert rows.filter(like="_cost").sum().sum() + shared.setup_cost.sum() == pytest.approx(solution["cost"])
     assert rows.query("item == 'A' and due == 1").backlog.tolist() == [4]
     assert pd.read_excel(tmp_path / "plan.xlsx", "backlog").iloc[0].tolist() == ["A", 4, 0, 0]
-    assert "Late demand" in (tmp_path / "plan.html").read_text()
+    assert "What is still owed" in (tmp_path / "plan.html").read_text()
     source.write_text(json.dumps(SHOP | {"families": [{"id": "F", "setup_cost": 999}]}))
     assert "10 of A, 3 of B" in run("solve", source, "-a", "mip")
 

@@ -160,7 +160,7 @@ def test_every_format_has_orders_stock_and_costs(tmp_path, plant):
         assert table.filter(like="_cost").to_numpy().sum() == pytest.approx(solution.cost)
         assert table.stock.sum() == sum(map(sum, solution.stock.values()))
     book = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(files["xlsx"])}
-    assert ("0070", datetime(2027, 2, 22), datetime(2027, 3, 8), 1, "yes") in book["orders"]
+    assert ("0070", datetime(2027, 2, 22), datetime(2027, 3, 8), 1, "yes") in [row[:5] for row in book["orders"]]
     assert ("DESK", 5, 0, 0, 0) in book["stock"]
     assert sum(row[-1] for row in book["costs"][1:]) == pytest.approx(book["summary"][1][1]) == solution.cost
 
@@ -197,7 +197,7 @@ def test_a_plan_resaved_by_a_spreadsheet_verifies(tmp_path, plant):
     plan.write_text(
         as_csv([["My plan"], header, *(map(resaved, row) for row in rows[::-1]), ["Total"]], delimiter=";"), "cp1252"
     )
-    assert invoke("verify", plant, plan).output == priced
+    assert invoke("verify", plant, plan).stdout == priced
 
 
 def test_an_edited_plan_is_priced_or_found_short(tmp_path, plant):
@@ -246,6 +246,6 @@ def test_files_are_written_together_or_not_at_all(tmp_path):
 
 def test_messages_name_dates_and_a_replaced_plan(tmp_path):
     plant, plan = save_folder(tmp_path / "plant"), tmp_path / "plan.html"
-    told = [invoke("solve", plant, "-a", "lfl", "--out", plan).stderr for _ in range(2)]
-    assert told == [f"Wrote {plan}.\n", f"Replaced {plan}.\n"]
+    told = [invoke("solve", plant, "-a", "lfl", "--out", plan).stderr.splitlines()[-1] for _ in range(2)]
+    assert told == [f"Wrote {plan}.", f"Replaced {plan}."]
     assert "'DESK', period 2 (2027-03-08): short by 15" in invoke("verify", plant, stdin="item,due,quantity\n").stdout

@@ -14,6 +14,7 @@ def brute_force(instance):
     """Every set of setups, each with a linear program for its lots that has no big M. inf if none is feasible.
 
     A setup that is not yet decided is open for free, so sets that cannot beat the best are passed over together.
+    A lot that is no multiple is tried below and above.
     """
     highs = highspy.Highs()
     highs.silent()
@@ -27,11 +28,13 @@ def brute_force(instance):
     for i, t in cells:
         drawn = sum(q * lot.get((p, t + instance.lead_time[p]), 0) for p, c, q in arcs if c == i)
         before = stock[i, t - 1] if t else instance.initial_stock[i]
+        lack = highs.addVariable(obj=instance.backlog_cost[i, t]) if np.isfinite(instance.backlog_cost[i, t]) else 0
+        highs.addConstr(stock[i, t] + lack >= instance.safety_stock[i, t])
         served = instance.demand[i, t]
         if np.isfinite(instance.backlog_cost[i, t]):
             served, owed[i, t] = highs.addVariable(), highs.addVariable(obj=instance.backlog_cost[i, t])
             highs.addConstr(served + owed[i, t] - owed.get((i, t - 1), 0) == instance.demand[i, t])
-        highs.addConstr(lot[i, t] + before - drawn - stock[i, t] - served == 0)
+        highs.addConstr(lot[i, t] + before - drawn - stock[i, t] - served == -instance.receipts[i, t])
     for i, need in enumerate(needs_of(instance) if instance.surplus == "forbid" else ()):
         highs.addConstr(sum(lot[i, t] for t in range(instance.periods)) <= need)
     shared = {}
@@ -47,34 +50,49 @@ def brute_force(instance):
         overtime = 0 if resource.overtime_cost is None else highs.addVariable(obj=resource.overtime_cost)
         highs.addConstr(load - overtime <= resource.capacity[t])
 
-    def limit(cell, may_make, pays):
-        highs.changeColBounds(lot[cell].index, 0, math.inf if may_make else 0)
+    limits = {}
+
+    def limit(cell, least, most, pays):
+        limits[cell] = least, most, pays
+        highs.changeColBounds(lot[cell].index, least, most)
         highs.changeColBounds(is_open[cell].index, pays, pays)
 
-    def cheapest(undecided, best):
+    def choices(values):
+        for cell in cells:
+            (least, most, pays), amount = limits[cell], values[lot[cell].index]
+            if amount > 1e-9 and not pays:
+                return cell, [(0, 0, 0), (instance.min_lot[cell[0]], most, 1)]
+        for cell in cells:
+            (least, most, _), amount, step = limits[cell], values[lot[cell].index], instance.lot_multiple[cell[0]]
+            if step and abs(math.remainder(amount, step)) > 1e-6:
+                return cell, [(least, amount // step * step, 1), ((amount // step + 1) * step, most, 1)]
+        return None, []
+
+    def cheapest(best):
         highs.run()
-        if highs.getModelStatus().name != "kOptimal" or highs.getObjectiveValue() >= best:
+        if highs.getModelStatus().name != "kOptimal" or highs.getObjectiveValue() >= best - 1e-9:
             return best
-        values = highs.getSolution().col_value
-        cell = next((cell for cell in undecided if values[lot[cell].index] > 1e-9), None)
+        cell, sides = choices(highs.getSolution().col_value)
         if cell is None:
             return highs.getObjectiveValue()
-        for setup in (0, 1):
-            limit(cell, setup, setup)
-            best = cheapest([other for other in undecided if other != cell], best)
-        limit(cell, True, 0)
+        before = limits[cell]
+        for side in sides:
+            if side[0] <= side[1] + 1e-9:
+                limit(cell, side[0], max(side[:2]), side[2])
+                best = cheapest(best)
+        limit(cell, *before)
         return best
 
-    possible = [(i, t) for i, t in cells if not (i in instance.arc_parent and t < instance.lead_time[i])]
-    for cell in cells:
-        limit(cell, cell in possible, 0)
-    return cheapest(possible, math.inf)
+    for i, t in cells:
+        is_bound = i in instance.arc_parent or instance.past_due == "forbid"
+        limit((i, t), 0, 0 if is_bound and t < instance.lead_time[i] else math.inf, 0)
+    return cheapest(math.inf)
 
 
 def optimum(instance, formulation="multi-commodity"):
     """By HiGHS in this process, which spares the start of a child."""
     model = Formulation(instance, formulation)
-    highs = model.program.arrays().to_highs(model.binaries)
+    highs = model.program.arrays().to_highs(model.integers)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
     highs.run()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlls_dist.methods import registry
+from mlls_dist.methods.base import Surroundings, new_search
 from mlls_dist.runs.configuration import Budget, Configuration, Islands, new_run
 from mlls_dist.runs.controller import RunController
 from mlls_dist.runs.island import Island
@@ -14,7 +15,7 @@ from mlls_dist.study.writer import StoreWriter
 
 def started(name, instance, **params):
     search = registry.load(registry.target_of(name))
-    return search(instance, search.Params.parse(params), seed=1)
+    return new_search(search, instance, search.Params.parse(params), 1, Surroundings())
 
 
 def advanced(search, work):

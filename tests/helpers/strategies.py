@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from mlls_dist import InputError, solve
 from mlls_dist.problem.build import Arc, Item, build_instance
 from mlls_dist.problem.instance import Family, Resource
+from mlls_dist.problem.lead_times import too_early
+from mlls_dist.problem.netting import least_lots, lot_for_lot, with_firm_demand_only
 
 # On both sides of the 64-period words that the moves work in.
 HORIZONS = st.integers(1, 14) | st.sampled_from([63, 64, 65, 128, 129, 200])
@@ -118,6 +120,40 @@ def small_rich_instance(seed):
     return with_backlog_and_families(small_instance(seed, seed % 2), seed)
 
 
+def with_stock_rules(instance, seed, has_lot_rules=True):
+    """Any mix of them, and of past due forbidden. What could not be there in time becomes a receipt."""
+    random, (items, periods) = np.random.default_rng([seed, 3]), instance.demand.shape
+    size = np.maximum(lot_for_lot(instance).mean(axis=1), 1).round(1)
+
+    def some(shape, chance):
+        return random.choice([0.5, 1, 2.5], shape) * (random.random(shape) < chance) * (random.random() < 0.7)
+
+    lot_rules = {name: size * some(items, 0.4) * has_lot_rules for name in ("min_lot", "lot_multiple")}
+    instance = replace(
+        instance,
+        receipts=size[:, None] * some((items, periods), 0.2),
+        safety_stock=size[:, None] * some((items, 1), 0.5) * (1 if seed % 3 else random.choice([0, 1, 1, 2], periods)),
+        past_due="forbid" if random.random() < 0.5 else "allow",
+        surplus="forbid" if random.random() < 0.3 else instance.surplus,
+        **lot_rules,
+    )
+    instance = replace(instance, safety_stock=instance.safety_stock * np.ones(periods))
+    lots = least_lots(with_firm_demand_only(instance))
+    return replace(instance, receipts=instance.receipts + lots * too_early(instance, lots))
+
+
+def netted_instances(max_items=8, horizons=HORIZONS):
+    return st.builds(with_stock_rules, instances(max_items, horizons), st.integers(0, 2**32), st.just(False))
+
+
+def small_running_instance(seed):
+    """With any of the model's features, and of up to 16 setups."""
+    random = np.random.default_rng([seed, 4])
+    instance = random_instance(seed, int(random.integers(2, 5)), int(random.integers(3, 5)))
+    instance = with_resources(instance, seed) if seed % 4 > 1 else instance
+    return with_stock_rules(with_backlog_and_families(instance, seed) if seed % 2 else instance, seed)
+
+
 def rescaled(instance, seed):
     """The same problem with each item and resource times 1e-4 to 1e3, and the money's factor, from 1e-6 to 1e4."""
     random = np.random.default_rng(seed)
@@ -147,6 +183,10 @@ def times(instance, amount, time, money):
         families=tuple(replace(f, setup_cost=f.setup_cost * money) for f in instance.families),
         demand=instance.demand * amount[:, None],
         initial_stock=instance.initial_stock * amount,
+        receipts=instance.receipts * amount[:, None],
+        safety_stock=instance.safety_stock * amount[:, None],
+        min_lot=instance.min_lot * amount,
+        lot_multiple=instance.lot_multiple * amount,
         arc_quantity=instance.arc_quantity * amount[instance.arc_component] / amount[instance.arc_parent],
         resources=tuple(resources),
     )

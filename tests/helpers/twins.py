@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 
-def has_components(instance, item):
-    return item in instance.arc_parent
+def earliest(instance, item):
+    return instance.lead_time[item] if item in instance.arc_parent or instance.past_due == "forbid" else 0
 
 
 def gross_requirements(instance, lots, item):
@@ -23,9 +23,11 @@ def gross_requirements(instance, lots, item):
 
 def net_requirements(instance, lots, item):
     left, net = instance.initial_stock[item], []
-    for gross in gross_requirements(instance, lots, item):
-        net.append(gross - left if gross - left > 1e-11 * left else 0.0)
-        left = max(0.0, left - gross)
+    for t, gross in enumerate(gross_requirements(instance, lots, item)):
+        left += instance.receipts[item, t]
+        lack = gross + instance.safety_stock[item, t] - left
+        net.append(lack if lack > 1e-11 * left else 0.0)
+        left = max(instance.safety_stock[item, t], left - gross)
     return net
 
 
@@ -36,10 +38,14 @@ def cost_of(instance, lots):
         stock = instance.initial_stock[item]
         for t, required in enumerate(gross_requirements(instance, lots, item)):
             lot = lots[item][t]
-            stock += lot - required
-            if stock < 0 and instance.may_be_late[item]:  # right only for an item without parents
-                cost -= instance.backlog_cost[item, t] * stock
-            elif stock < -1e-6 or (lot and t < instance.lead_time[item] and has_components(instance, item)):
+            stock += lot + instance.receipts[item, t] - required
+            lack, multiple = instance.safety_stock[item, t] - stock, instance.lot_multiple[item]
+            if lack > 0 and instance.may_be_late[item]:  # right only for an item without parents
+                cost += instance.backlog_cost[item, t] * lack
+            elif lack > 1e-6:
+                return math.inf
+            is_whole = not multiple or abs(math.remainder(lot, multiple)) < 1e-6
+            if lot and (t < earliest(instance, item) or lot < instance.min_lot[item] - 1e-6 or not is_whole):
                 return math.inf
             cost += instance.setup_cost[item, t] * (lot > 0) + instance.unit_cost[item, t] * lot
             cost += instance.holding_cost[item, t] * max(stock, 0)
@@ -57,13 +63,13 @@ def decode(instance, setups):
     """The lots for a setup matrix, or None if they would need components before the first period."""
     lots = np.zeros(instance.demand.shape)
     for item in range(len(instance.items)):
-        earliest = instance.lead_time[item] if has_components(instance, item) else 0
+        first = earliest(instance, item)
         net = net_requirements(instance, lots, item)
         needs = [t for t, amount in enumerate(net) if amount > 0]
-        opened = {t for t in range(earliest, instance.periods) if setups[item][t]}
+        opened = {t for t in range(first, instance.periods) if setups[item][t]}
         if not anticipates(instance, item):
             opened = {min(need for need in needs if need >= t) for t in opened if needs and t <= needs[-1]}
-        if needs and needs[0] < earliest:
+        if needs and needs[0] < first:
             return None
         for t in needs:
             lots[item, max((s for s in opened if s <= t), default=needs[0])] += net[t]

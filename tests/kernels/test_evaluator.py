@@ -182,6 +182,8 @@ def test_a_users_numba_function_gets_the_same(instance, seed):
     reference = weakref.ref(plan)
     del plan, returned
     gc.collect(0)
+    if reference():  # the compiler leaves older garbage
+        gc.collect()
     assert reference() is None
 
 

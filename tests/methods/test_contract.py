@@ -3,6 +3,7 @@
 import math
 import pickle
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ from mlls_dist.problem.verify import verify
 from mlls_dist.runs.island import restore, snapshot
 from tests.helpers import twins
 from tests.helpers.searches import new_island
-from tests.helpers.strategies import instances
+from tests.helpers.strategies import instances, netted_instances
 
 pytestmark = pytest.mark.parametrize(
     "name", [*(name for name in registry.registered() if name != "external"), "tests.helpers.plugins:RandomSetups"]
@@ -46,6 +47,11 @@ WITH_FEATURE = {
     "lead times": chain(top={"lead_time": 1}),
     "initial stock": chain(top={"initial_stock": 4}, part={"initial_stock": 12}),
     "component demand": chain(part={"demand": [3, 0, 0, 8]}),
+    "receipts": chain(top={"receipts": [0, 0, 30, 0]}, part={"receipts": [0, 4, 0, 9]}),
+    "safety stock": chain(top={"safety_stock": 5}, part={"safety_stock": [0, 8, 2, 2]}),
+    "min lot": chain(top={"min_lot": 30}, part={"min_lot": 45}),
+    "lot multiple": chain(top={"lot_multiple": 4}, part={"lot_multiple": 25}),
+    "purchase lead times": replace(chain(part={"lead_time": 1}), past_due="forbid"),
     "varying costs": chain(top={"setup_cost": [5, 90, 40, 40]}),
 }
 
@@ -75,7 +81,7 @@ def trajectory(name, instance, stops, seed=1, pickled=False):
 
 
 @settings(max_examples=30)
-@given(instance=instances(), work=st.sampled_from([1, 2, 60, WORK]))
+@given(instance=instances() | netted_instances(), work=st.sampled_from([1, 2, 60, WORK]))
 def test_the_plan_is_feasible_and_its_cost_true(name, instance, work):
     assume(all(supports(name, feature) for feature in instance.features))
     work = 1 if is_slow(name, instance) else work

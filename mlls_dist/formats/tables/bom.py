@@ -2,16 +2,20 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.errors import listed
+from mlls_dist.errors import counted, listed
+from mlls_dist.formats.tables.bom_lines import are_pieces, claim_units, drop_unused_lists, line_factors
 from mlls_dist.formats.tables.codes import Codes
-from mlls_dist.formats.tables.table import EMPTY, FAULTY, Table
+from mlls_dist.formats.tables.items import typed_as_phantom
+from mlls_dist.formats.tables.measures import Measures, times
+from mlls_dist.formats.tables.names import MULTIPLIED_THROUGH, key_of
+from mlls_dist.formats.tables.table import EMPTY, FAULTY, Mask, Table
 from mlls_dist.formats.tables.values import text_of
 from mlls_dist.problem.build import Arc
 from mlls_dist.problem.instance import Floats, Ints
@@ -19,6 +23,7 @@ from mlls_dist.problem.structure import describe_loop, levels_and_loops
 
 # A spreadsheet makes 0.1 of the level .1
 _LEVEL = re.compile(r"([-.*_+>\u2026 ]*|0[.,])([0-9]{1,7})(?:[.,]0+)?")
+_NAMED = re.compile(r".*(?::| for| of) +(\S+)")  # in a title
 
 
 class _Line(NamedTuple):
@@ -29,33 +34,145 @@ class _Line(NamedTuple):
     listing: int  # the row on which this list of the parent's components began
 
 
-def read_bom(table: Table, items: Codes) -> list[Arc]:
+class Bom(NamedTuple):
+    arcs: list[Arc]
+    phantoms: set[int]
+
+
+def read_bom(table: Table, items: Codes, measures: Measures) -> Bom:
     columns = table.columns
     is_indented = "level" in columns and not {"parent", "component"} <= columns.keys()
+    product = None if is_indented else _product_of_a_list(table, items)
     component = columns.get("component", columns.get("item"))
     parent = columns.get("parent", columns.get("item"))
-    if component is None or (not is_indented and parent in (None, component)):
+    if component is None or (not is_indented and product is None and parent in (None, component)):
         lacking = [field for field in ("parent", "component") if field not in columns]
-        table.refuse_header(*(["component"] if is_indented or "item" in columns else lacking))
+        one_list = ", and no cell above the header that names the product," * (
+            len(lacking) == 2 or lacking == ["parent"]
+        )
+        table.refuse_header(*(["component"] if is_indented or "item" in columns else lacking), otherwise=one_list)
     if table.other_columns:  # one of them may be the quantity
         table.expect("quantity")
     for column in {component, 0}:
         table.drop_totals(column, items)
+    is_flat = not is_indented and product is None and parent is not None
+    if is_flat and parent is not None:
+        drop_unused_lists(table, parent)
+    claim_units(table)
     components = table.indices(component, items)
     quantities = table.field("quantity", EMPTY if "quantity" in columns else 1)
+    amounts, phantoms = quantities, set()
+    if is_indented:
+        amounts = _for_one_parent(table, quantities)
 
-    if is_indented or parent is None:
-        lines = list(_indented(table, items, components, quantities))
-        _check_lines(table, component, components, quantities, np.isin(table.rows, [line.row for line in lines]))
-    else:
-        lines = list(_flat(table, parent, table.indices(parent, items), components, quantities))
+    if is_flat and parent is not None:
+        parents = table.indices(parent, items)
+        lines = list(_flat(table, parent, parents, components, amounts, measures))
+        phantoms = set(parents[typed_as_phantom(table)].tolist())
         is_line = (components != EMPTY) | ((quantities > 0) & ("quantity" in columns))
         if "level" in columns:
             is_line &= np.isin(table.rows, [line.row for line in lines])
-        _check_lines(table, component, components, quantities, is_line)
-    arcs = _merged(table, items, [line for line in lines if min(line.parent, line.component) >= 0], is_indented)
+    else:
+        rows = zip(table.rows.tolist(), components.tolist(), amounts.tolist(), strict=True)
+        listed_lines = (_Line(row, product or 0, item, amount, 0) for row, item, amount in rows)
+        lines = list(_indented(table, items, components, amounts) if product is None else listed_lines)
+        is_line = np.isin(table.rows, [line.row for line in lines])
+    _check_lines(table, component, components, quantities, is_line)
+    lines = _with_factors(table, lines, line_factors(table, np.where(is_line, components, EMPTY), measures))
+    phantoms |= _phantom_components(table, items, components, is_line)
+    lines = [line for line in lines if min(line.parent, line.component) >= 0]
+    if columns.get("item") not in (None, component, parent if is_flat else None):
+        _take_as_position(table, lines, components)
+    arcs = _merged(table, items, lines, components, is_indented)
     _check_loops(table, items, arcs)
-    return [Arc(items.names[line.parent], items.names[line.component], line.quantity) for line in arcs]
+    names = items.names
+    return Bom(
+        [Arc(names[line.parent], names[line.component], line.quantity) for line in arcs], phantoms - {EMPTY, FAULTY}
+    )
+
+
+def _product_of_a_list(table: Table, items: Codes) -> int | None:
+    """Of one with a single column of codes, as a drawing has. Its other candidate only numbers the lines."""
+    columns = table.columns
+    if "parent" in columns or items.is_open or (product := _product_in_title(table, items)) is None:
+        return None
+    candidates = {columns.get("component"), columns.get("item"), table.rivals.get("item")} - {None}
+    coded = [c for c in candidates if c is not None and any(items.find(word) is not None for word in table.words(c)[1])]
+    if len(coded) != 1 or ("component" in columns and coded != [columns["component"]]):
+        return None
+    columns.pop("item", None)
+    table.rivals.pop("item", None)
+    columns["component"] = coded[0]
+    for other in candidates - {coded[0]}:
+        columns.setdefault("position", other or 0)
+    table.remarks.append(f"its title makes it the list of {items.names[product]!r}.")
+    return product
+
+
+def _with_factors(table: Table, lines: list[_Line], factors: Floats) -> list[_Line]:
+    if (factors == 1).all():
+        return lines
+    at = table.rows.searchsorted([line.row for line in lines])
+    amounts = times(np.array([line.quantity for line in lines]), factors[at]).tolist()
+    return [line._replace(quantity=amount) for line, amount in zip(lines, amounts, strict=True)]
+
+
+def _phantom_components(table: Table, items: Codes, components: Ints, is_line: Mask) -> set[int]:
+    is_marked = table.flags("phantom") & (components >= 0)
+    if is_marked.any():
+        is_unmarked = is_line & ~is_marked & np.isin(components, components[is_marked])
+        problem = "another line makes this component a phantom; mark it on all of its lines, or on none"
+        table.note_each(is_unmarked, [table.columns["phantom"]], lambda _: problem)
+    return set(components[is_marked].tolist())
+
+
+def _take_as_position(table: Table, lines: list[_Line], components: Ints) -> None:
+    """A spare column `ID` tells lines apart, unless one value stands for several pairs, as a whole list's would."""
+    column = table.columns.pop("item")
+    ids = dict(zip(table.rows.tolist(), table.cells(column).tolist(), strict=True))
+    pairs = {(ids[line.row], line.parent, line.component) for line in lines}
+    if (
+        "position" in table.columns
+        or key_of(table.header[column]) != "id"
+        or len(pairs) > len({id_ for id_, *_ in pairs})
+    ):
+        return
+    # An explosion repeats the lines of a shared subassembly. If their IDs differ, those only count the rows.
+    explosions = _explosions(table, lines, components)
+    if len(pairs) < len(lines) or all(explosions[line.parent] == 1 for line in lines):
+        table.columns["position"] = column
+
+
+def _explosions(table: Table, lines: list[_Line], components: Ints) -> defaultdict[int, int]:
+    """By parent: how often a table with levels may list its components."""
+    counts = defaultdict(lambda: 1)  # type: defaultdict[int, int]
+    if "level" in table.columns:
+        levels = dict(zip(table.rows.tolist(), table.cells(table.columns["level"]).tolist(), strict=True))
+        counts.update(Counter(components.tolist()))
+        for parent in {line.parent for line in lines if levels[line.row] == levels[int(table.rows[0])]}:
+            counts[parent] = counts.get(parent, 0) + 1
+    return counts
+
+
+def _for_one_parent(table: Table, quantities: Floats) -> Floats:
+    """SAP multiplies one of its columns through the levels."""
+    title = table.header[table.columns["quantity"]] if "quantity" in table.columns else ""
+    marks = [_LEVEL.fullmatch(text) for text in table.texts(table.columns["level"])]
+    if key_of(title) != key_of(MULTIPLIED_THROUGH) or table.is_given("quantity") or not all(marks):
+        return quantities
+    above, path = np.ones(len(marks)), []  # type: Floats, list[tuple[int, float]]
+    for place, level in enumerate(int(mark[2]) for mark in marks if mark):
+        path = [entry for entry in path if entry[0] < level]
+        above[place] = path[-1][1] if path else max(quantities[place], 1) if level == 0 else 1
+        path.append((level, quantities[place] if quantities[place] > 0 else 1))
+    divided = times(quantities, 1 / above)
+    if (are_pieces(table) & (quantities % 1 == 0) & (divided % 1 > 0)).any():
+        table.remarks.append(f"{title!r} is taken to be for one parent, since to divide it would split pieces.")
+        return quantities
+    if (divided != quantities).any():
+        advice = f'If it is for one parent, give --column bom.quantity="{title}"'
+        table.remarks.append(f"{title!r} is multiplied through the levels, so it is divided by the parent's. {advice}.")
+    return divided
 
 
 def _check_lines(table: Table, column: int, components: Ints, quantities: Floats, is_line: np.ndarray) -> None:
@@ -65,8 +182,10 @@ def _check_lines(table: Table, column: int, components: Ints, quantities: Floats
         table.note_each(lacking, [table.columns["quantity"]], lambda _: "give a quantity above 0, or remove the row")
 
 
-def _flat(table: Table, column: int, parents: Ints, components: Ints, quantities: Floats) -> Iterator[_Line]:
-    batches = table.field("batch_size", EMPTY)
+def _flat(
+    table: Table, column: int, parents: Ints, components: Ints, quantities: Floats, measures: Measures
+) -> Iterator[_Line]:
+    batches = times(table.field("batch_size", EMPTY), measures.factors(table, parents, "batch_unit"))
     if "batch_size" in table.columns:
         table.note_each(batches == 0, [table.columns["batch_size"]], lambda _: "a batch cannot be 0 parents")
     tops = set()  # of an explosion, which have no parent
@@ -143,10 +262,11 @@ def _product_in_title(table: Table, items: Codes) -> int | None:
     grid = table.grid
     texts = [text_of(cell) for row in grid.filled_rows[grid.filled_rows < table.header_row] for cell in grid.row(row)]
     found = {items.find(text) for text in texts if text} - {None}
+    found = found or {items.find(named[1]) for named in map(_NAMED.fullmatch, texts) if named} - {None}
     return found.pop() if len(found) == 1 else None
 
 
-def _merged(table: Table, items: Codes, lines: list[_Line], is_indented: bool) -> list[_Line]:
+def _merged(table: Table, items: Codes, lines: list[_Line], components: Ints, is_indented: bool) -> list[_Line]:
     """One line an arc. A component in several positions of one list adds up; a list that is repeated counts once."""
     positions = (
         dict(zip(table.rows.tolist(), table.cells(table.columns["position"]).tolist(), strict=True))
@@ -155,11 +275,13 @@ def _merged(table: Table, items: Codes, lines: list[_Line], is_indented: bool) -
     )
     lists: defaultdict[tuple[int, int], dict[int, _Line]] = defaultdict(dict)
     seen: dict[tuple[int, int, int | None], _Line] = {}
+    explosions, repeats, added = _explosions(table, lines, components), Counter[int](), 0
     for line in lines:
         if not is_indented and not line.listing:  # only positions tell a second use from a doubled row
             twin = seen.setdefault((line.parent, line.component, positions.get(line.row)), line)
             if twin is not line:
-                if "level" not in table.columns or twin.quantity != line.quantity:
+                repeats[twin.row] += 1
+                if repeats[twin.row] >= explosions[line.parent] or twin.quantity != line.quantity:
                     arc = f"{items.names[line.parent]!r} -> {items.names[line.component]!r}"
                     table.note(
                         line.row,
@@ -170,6 +292,9 @@ def _merged(table: Table, items: Codes, lines: list[_Line], is_indented: bool) -
         one = lists[line.parent, line.listing]
         earlier = one.get(line.component)
         one[line.component] = earlier._replace(quantity=earlier.quantity + line.quantity) if earlier else line
+        added += earlier is not None
+    if added:
+        table.remarks.append(f"{counted(added, 'line')} added to another of the same parent and component.")
 
     first: dict[int, tuple[int, dict[int, _Line]]] = {}
     for (parent, listing), one in lists.items():

@@ -36,6 +36,10 @@ class Codes:
         found = self.find(text)
         return self._folded.get(_fold(_code_in(text))) if found is None else found
 
+    def may_mean(self, text: str) -> bool:
+        """Whether it is one of them, but perhaps for case and leading zeros."""
+        return self.find_in_any_case(text) is not None or self._unpadded.get(_code_in(text).lstrip("0")) is not None
+
     def unknown(self, text: str) -> str:
         code, kinds = _code_in(text), "families" if self.kind == "family" else f"{self.kind}s"
         if (padded := self._unpadded.get(code.lstrip("0"))) is not None:

@@ -3,7 +3,7 @@
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import chain, count, islice
@@ -26,9 +26,18 @@ _INVISIBLE = "\0\u200b\u200e\u200f\u2060\ufeff"
 class Grid:
     """Rows and columns count from 0. A cell is held as its place in `values`, where 0 is the empty cell."""
 
-    def __init__(self, rows: Iterable[Sequence[Cell]], separator: str = "", doubt: Doubt | None = None) -> None:
+    def __init__(
+        self,
+        rows: Iterable[Sequence[Any]],
+        separator: str = "",
+        doubt: Doubt | None = None,
+        convert: Callable[[Any], Cell] | None = None,
+    ) -> None:
+        """`convert` makes a `Cell` of each distinct value."""
         self.separator = separator  # empty unless the file is text
         self.doubt = doubt
+        # For a column: the rows in which a workbook shows a share as a percentage.
+        self.percent_rows: Callable[[int], list[int]] = lambda _: []
         raw: defaultdict[Cell, int] = defaultdict(count().__next__)
         cells, widths = array("i"), array("q")
         remaining = iter(rows)
@@ -38,7 +47,8 @@ class Grid:
             check_table_size(len(widths), len(cells))
 
         places: dict[Cell, int] = {"": 0}
-        tidied = (tidy(plain_text(v.strip(" ")) if separator else v) if isinstance(v, str) else v for v in raw)
+        distinct = map(convert, raw) if convert else raw
+        tidied = (tidy(plain_text(v.strip(" ")) if separator else v) if isinstance(v, str) else v for v in distinct)
         place = np.fromiter((places.setdefault(value, len(places)) for value in tidied), np.int32, len(raw))
         self.values = list(places)
         self._cells = np.append(place[np.asarray(cells)], np.int32(0))

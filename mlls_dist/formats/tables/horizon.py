@@ -1,12 +1,13 @@
 """From the dates or period numbers of the demand to the periods of an instance."""
 
+import re
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.errors import MOST_LISTED, InputError
+from mlls_dist.errors import MOST_LISTED, InputError, counted
 from mlls_dist.formats.tables.reading import Reading
 from mlls_dist.formats.tables.series import Series
 from mlls_dist.formats.tables.values import Moment
@@ -14,10 +15,22 @@ from mlls_dist.problem.build import MAX_PERIODS
 from mlls_dist.problem.calendar import Calendar, month_number
 from mlls_dist.problem.instance import Ints
 
+_NUMBERED = {"day": "days?|d", "week": "weeks?|wk|cw|kw|w", "month": "months?|m"}
+
 
 class Horizon(NamedTuple):
     periods: int
     calendar: Calendar | None
+    unit: str | None = None  # of periods that have only numbers
+
+    @property
+    def pace(self) -> Calendar | None:
+        """Only for how long a period is, if that is known."""
+        return self.calendar or (Calendar.of(date.min, self.unit) if self.unit else None)
+
+    def __str__(self) -> str:
+        length = f" of {'a ' * self.pace.unit.isalpha()}{self.pace.unit}" if self.pace else ""
+        return f"{counted(self.periods, 'period')}{length}" + (f", from {self.calendar.start}" if self.calendar else "")
 
     def period_of(self, moment: Moment) -> int | None:
         """Counted from 0, and perhaps outside the horizon. None for a date if the periods have none."""
@@ -35,6 +48,22 @@ class Horizon(NamedTuple):
             elif (period is None or not may_exceed) and (faults := faults + 1) <= MOST_LISTED:
                 series.table.note(*series.cell_of(at), self._outside(moment))
         return periods
+
+    def periods_of_orders(self, series: Series) -> Ints:
+        """What is overdue counts in the first period. Past columns of demand may be history, and are refused."""
+        table = series.table
+        if not series.is_lines and table.kind != "receipts":
+            return self.periods_of(series)
+        periods = self.periods_of(series, may_exceed=True)
+        is_overdue = np.array([(self.period_of(moment) or 0) < 0 for moment in series.moments], np.bool_)
+        outcomes = {
+            "overdue, and counted in the first period": is_overdue,
+            "left out, being due after the last period": (periods < 0) & ~is_overdue,
+        }
+        for outcome, is_meant in outcomes.items():
+            if count := int((np.append(is_meant, [False, False])[series.when] & (series.amounts > 0)).sum()):
+                table.remarks.append(f"{counted(count, 'line' if series.is_lines else 'amount')} {outcome}.")
+        return np.where(is_overdue, 0, periods)
 
     def _outside(self, moment: Moment) -> str:
         if isinstance(moment, int):
@@ -68,7 +97,9 @@ def horizon_of(demand: Series, reading: Reading) -> Horizon | None:
     else:
         periods = calendar.period_of(days[-1]) + 1 if days and calendar else numbers[-1]
         if periods <= MAX_PERIODS:
-            return Horizon(max(periods, 1), calendar if days else given_calendar(reading))
+            if days or reading.start:
+                return Horizon(max(periods, 1), calendar if days else given_calendar(reading))
+            return Horizon(periods, None, reading.period or _unit_of_numbers(demand))
         span = f"{calendar.start} to {days[-1]}" if days and calendar else f"1 to {periods}"
         limit = f"{periods:,} periods, over the limit of {MAX_PERIODS:,}"
         note(days[-1] if days else periods, f"{span} is {limit}; correct a stray one, or use longer periods")
@@ -82,6 +113,19 @@ def given_calendar(reading: Reading) -> Calendar | None:
     if reading.period or reading.start:
         raise InputError("the periods are numbered; give both --start and --period to date them, or neither")
     return None
+
+
+def _unit_of_numbers(demand: Series) -> str | None:
+    """From a header such as `Week`, or a label such as `Week 1`."""
+    table, (row, column) = demand.table, demand.cell_of(0)
+    labels = table.header[column], str(table.grid.values[table.grid.block(np.array([row]), [column])[0, 0]])
+    fitting = (
+        unit
+        for label in labels
+        for unit, words in _NUMBERED.items()
+        if re.fullmatch(rf"(?:{words})[ _]?(?:\d*|no\.?|number)", label, re.IGNORECASE)
+    )
+    return next(fitting, None)
 
 
 def _calendar_of(days: list[date], is_lines: bool, reading: Reading) -> Calendar | None:

@@ -1,8 +1,8 @@
-"""What tables and their columns may be called."""
+"""What the columns of each table may be called."""
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from mlls_dist.problem.instance import ITEM_FIELDS
@@ -21,8 +21,13 @@ _ITEM = (
     "code, row labels",
     "id",
 )
+# Only a table of items or of lines is known by these. Elsewhere they could be items' codes.
+_EXPORTED_ITEM = ("default_code, product/internal reference, product_tmpl_id, ipn, part ipn", "product_id")
 _DUE = (
     "due date, due period, delivery date, required date, requirement date, need date",
+    "required by, need by, needed by, requested date, promised date, commitment date, target date, schedule date, "
+    "scheduled date, ship date, expected date, expected arrival, expected delivery date, arrival date, receipt date, "
+    "date planned, planned end date, end date, deadline, eta",
     "date",
     "period, week, month, day",
 )
@@ -30,29 +35,44 @@ _RESOURCE = ("resource id, work center, work centre, workstation, machine",)
 _FAMILY = ("setup family, family id",)
 _OVER_TIME = {"item": _ITEM, "due": _DUE, "quantity": ITEM_FIELDS["demand"].columns}
 # Where one of these is the quantity, a plain `Quantity` is how many parents the lines make.
-PER_BATCH = ("BoM Lines/Quantity", "Qty (Items)")
+PER_BATCH = ("BoM Lines/Quantity", "Qty (Items)", "bom_line_ids/product_qty", "Components/Quantity")
+MULTIPLIED_THROUGH = "Comp. Qty (CUn)"
+_OPEN = (
+    "open qty, remaining qty, remaining quantity, remaining, outstanding qty, outstanding quantity, outstanding, "
+    "pending qty, pending quantity, qty to deliver, qty to receive",
+)
+_LINE_QUANTITY = ("product_uom_qty, product_qty, qty to manufacture, quantity to produce", f"open quantity, {_OPEN[0]}")
+_LINE_ITEM = (*_ITEM[:2], *_EXPORTED_ITEM, "item to manufacture, production item", *_ITEM[2:])
 
 
 def _amount_names(table: str) -> tuple[str, ...]:
     field = PERIOD_TABLES[table]
-    return (field.columns or (table,)) if field.shape == "flow" else (table, "cost" if field.unit.money else "qty")
+    if field.shape == "flow":
+        return (*(field.columns or (table,)), *_LINE_QUANTITY)
+    return (table, "cost" if field.unit.money else "qty")
 
 
 # Fields take their columns in this order.
 FIELDS: Mapping[str, Mapping[str, Sequence[str]]] = {
-    "items": {"item": _ITEM, **{name: field.columns for name, field in ITEM_COLUMNS.items()}, "family": _FAMILY},
+    "items": {
+        "item": (*_ITEM[:3], _EXPORTED_ITEM[0], _ITEM[3], "name"),
+        **{name: field.columns for name, field in ITEM_COLUMNS.items()},
+        "family": _FAMILY,
+    },
     "bom": {
         "component": (
             "BoM Lines/Component, Item Code (Items), component number, component item, component code, component id, "
             "child, child item",
+            "bom_line_ids/product_id, Components/Component, sub part",
         ),
         "quantity": (
             ", ".join(PER_BATCH),
-            "Comp. Qty (CUn), component quantity, qty per, quantity per",
+            "component quantity, qty per, quantity per",
             "quantity, qty",
+            MULTIPLIED_THROUGH,
         ),
         "parent": ("parent item, parent code, parent id, parent part, assembly",),
-        "item": _ITEM,  # the parent beside a component, and the component beside a level
+        "item": _LINE_ITEM,  # the parent beside a component, and the component beside a level
         "level": ("explosion level, bom level, lvl",),
         "batch_size": ("base quantity, base qty",),
         "position": ("pos, line, line no, line number, find no, sequence",),
@@ -66,9 +86,77 @@ FIELDS: Mapping[str, Mapping[str, Sequence[str]]] = {
         "family": _FAMILY,
     },
     "families": {"family": (*_FAMILY, "id"), "setup_cost": ("setup costs",)},
-    **{name: _OVER_TIME | {"quantity": _amount_names(name)} for name in PERIOD_TABLES},
+    **{name: _OVER_TIME | {"item": _LINE_ITEM, "quantity": _amount_names(name)} for name in PERIOD_TABLES},
+    "stock": {
+        "item": _LINE_ITEM,
+        "quantity": (f"initial stock, {', '.join(ITEM_FIELDS['initial_stock'].columns)}", "qty, inventoried quantity"),
+    },
     "orders": _OVER_TIME | {"release": ("release date, release period",), "stock": (), "holding_cost": ()},
 }
+_UNIT = (
+    "uom, unit of measure, unit of measurement, product unit of measure, product_uom_id, product_uom, component unit, "
+    "um, un, units",
+)
+_OWN_UNIT = ("stock uom, stock unit, base unit, base uom, base unit of measure, default unit of measure, uom_id",)
+_MEASURED = {"unit": (*_UNIT, *_OWN_UNIT), "conversion_factor": ("uom conversion factor",)}
+_PHANTOM = ("is phantom, phantom item, is phantom item",)
+_STATUS = ("line status", "order status", "state")
+_ON_LINES = _MEASURED | {
+    "order": (
+        "order reference, order no, order number, order id, order ref, sales order, purchase order, so number, "
+        "po number, so, po",
+        "reference, document, document no",
+        "id",
+        "name",
+    ),
+    "status": _STATUS,
+    "open_quantity": _OPEN,
+    "delivered": (
+        "delivered qty, delivered quantity, qty delivered, quantity delivered, shipped, shipped qty, "
+        "qty shipped, received, received qty, received quantity, qty received, quantity received, produced qty, "
+        "qty produced, manufactured qty",
+    ),
+}
+# A reader claims these only where its layout and the options give them a meaning.
+EXTRA_FIELDS: Mapping[str, Mapping[str, Sequence[str]]] = {
+    "items": {
+        "unit": (*_OWN_UNIT, *_UNIT),
+        "price": (
+            "standard cost, standard price, cost price, valuation rate, moving average price",
+            "cost",
+            "unit price, purchase price, value",
+            "sales price, list price",
+        ),
+        "phantom": _PHANTOM,
+        "type": ("item type, part type, procurement type, supply type",),
+        "production_days": (
+            "produce_delay, production lead time days, manufacturing lead time days, in-house production time",
+        ),
+        "purchase_days": (
+            "seller_ids/delay, purchase lead time days, supplier lead time days, vendor lead time days, "
+            "planned delivery time",
+        ),
+    },
+    "bom": _MEASURED
+    | {
+        "batch_unit": (*_UNIT, "item uom"),
+        "scrap": (
+            "scrap percent, scrap pct, scrap rate, scrap factor, component scrap, waste, wastage, attrition, overage",
+        ),
+        "phantom": _PHANTOM,
+        "type": ("bom type",),
+        "active": ("is active",),
+        "is_default": (),
+    },
+    "demand": _ON_LINES,
+    "receipts": _ON_LINES,
+    "stock": _MEASURED | {"status": ("stock status",), "warehouse": ("location, location_id, storage location",)},
+}
+ALL_FIELDS = {table: {**fields, **EXTRA_FIELDS.get(table, {})} for table, fields in FIELDS.items()}
+# How Odoo and ERPNext mark a column that is of a line, and not of its order or bom.
+_OF_A_LINE = re.compile(
+    r"(?:order[ _]lines?|bom[ _]lines|bom_line_ids|components)/(.+)|(.+?) *\(items\)", re.IGNORECASE
+)
 _TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "gesamtergebnis"}
 
 
@@ -81,20 +169,13 @@ def is_total(cell: object) -> bool:
     return key_of(cell) in _TOTALS
 
 
-_TABLES = {key_of(table).removesuffix("s"): table for table in FIELDS} | {"billofmaterial": "bom", "family": "families"}
-
-
-def table_named(name: str) -> str | None:
-    """The table of an instance that a file or sheet of this name holds."""
-    table = _TABLES.get(key_of(name).removesuffix("s"))
-    return None if table == "orders" else table
-
-
 def _ranks(field: str, ranked: Sequence[str]) -> dict[str, int]:
     return {key_of(name): rank for rank, names in enumerate([field, *ranked]) for name in names.split(",")}
 
 
-_RANKS = {table: {field: _ranks(field, names) for field, names in fields.items()} for table, fields in FIELDS.items()}
+_RANKS = {
+    table: {field: _ranks(field, names) for field, names in fields.items()} for table, fields in ALL_FIELDS.items()
+}
 
 
 class Match(NamedTuple):
@@ -102,45 +183,60 @@ class Match(NamedTuple):
     rivals: dict[str, int]  # a second column with as good a claim to the field
 
 
-def match_header(table: str, header: Sequence[str], given: Mapping[str, str]) -> Match:
-    """`given` has the user's own headers, where an empty one says that no column holds the field."""
-    keys = list(map(key_of, header))
-    without_unit = [key_of(re.split(r"[(\[\uff08]", name)[0]) for name in header]
-    match = Match({}, {})
+def is_of_a_line(title: str) -> bool:
+    return bool(_OF_A_LINE.fullmatch(title))
 
-    def take(field: str, claims: Sequence[tuple[float, int]]) -> None:
-        free = sorted(claim for claim in claims if claim[1] not in match.columns.values())
+
+class _Header:
+    def __init__(self, titles: Sequence[str]) -> None:
+        self.titles, self.keys = titles, list(map(key_of, titles))
+        self._without_unit = [key_of(re.split(r"[(\[\uff08]", title)[0]) for title in titles]
+        found = map(_OF_A_LINE.fullmatch, titles)
+        self._of_a_line = [key_of(one[1] or one[2]) if one else None for one in found]
+        self.match = Match({}, {})
+
+    def take(self, field: str, claims: Sequence[tuple[float, int]], taken: Collection[int] = ()) -> None:
+        free = sorted(claim for claim in claims if claim[1] not in (*self.match.columns.values(), *taken))
         if free:
-            match.columns[field] = free[0][1]
+            self.match.columns[field] = free[0][1]
         if len(free) > 1 and free[0][0] == free[1][0]:
-            match.rivals[field] = free[1][1]
+            self.match.rivals[field] = free[1][1]
 
+    def claims(self, ranks: Mapping[str, int], prefers_lines: bool) -> list[tuple[float, int]]:
+        claims: list[tuple[float, int]] = []
+        for c, (key, line, bare) in enumerate(zip(self.keys, self._of_a_line, self._without_unit, strict=True)):
+            if key in ranks:
+                claims.append((ranks[key], c))
+            elif prefers_lines and line and line in ranks:
+                claims.append((ranks[line] - 0.25, c))
+            elif bare in ranks and "payment" not in key:
+                claims.append((ranks[bare] + 0.5, c))
+        return claims
+
+
+def match_header(table: str, titles: Sequence[str], given: Mapping[str, str]) -> Match:
+    """`given` has the user's own headers, where an empty one says that no column holds the field."""
+    header = _Header(titles)
+    match, keys = header.match, header.keys
     for field, name in given.items():
         if name:
             key = key_of(name)
-            take(
-                field,
-                [(header[c] != name, c) for c in range(len(keys)) if keys[c] == key and (key or header[c] == name)],
-            )
-    for field, ranks in _RANKS[table].items():
+            fitting = (c for c in range(len(keys)) if keys[c] == key and (key or titles[c] == name))
+            header.take(field, [(titles[c] != name, c) for c in fitting])
+    for field in FIELDS[table]:
         if field not in match.columns and given.get(field) != "":
-            exact = [(ranks[key], c) for c, key in enumerate(keys) if key in ranks]
-            take(
-                field,
-                [
-                    *exact,
-                    *(
-                        (ranks[key] + 0.5, c)
-                        for c, key in enumerate(without_unit)
-                        if key in ranks and keys[c] not in ranks
-                    ),
-                ],
-            )
+            header.take(field, header.claims(_RANKS[table][field], table in PERIOD_TABLES))
     if table == "bom":
         is_per_batch = "quantity" in match.columns and keys[match.columns["quantity"]] in map(key_of, PER_BATCH)
         if is_per_batch and "batch_size" not in match.columns and given.get("batch_size") != "":
-            take("batch_size", [(0, c) for c, key in enumerate(keys) if key == "quantity"])
+            header.take("batch_size", [(0, c) for c, key in enumerate(keys) if key in ("quantity", "productqty")])
         match.rivals.pop("position", None)
         if "component" in match.columns and match.columns.keys() & {"parent", "level"}:
             match.rivals.pop("item", None)  # it plays no part then
     return match
+
+
+def match_extra(table: str, field: str, titles: Sequence[str], taken: Collection[int]) -> Match:
+    header = _Header(titles)
+    header.take(field, header.claims(_RANKS[table][field], field != "order"), taken)
+    return header.match

@@ -4,56 +4,67 @@ import gc
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from mlls_dist.errors import MOST_LISTED, InputError, refuse
-from mlls_dist.formats.tables.bom import read_bom
+from mlls_dist.errors import MOST_LISTED, InputError, listed, refuse
+from mlls_dist.formats.tables.account import account_of
+from mlls_dist.formats.tables.bom import Bom, read_bom
 from mlls_dist.formats.tables.codes import Codes
 from mlls_dist.formats.tables.horizon import Horizon, horizon_of
-from mlls_dist.formats.tables.names import PERIOD_TABLES, key_of
+from mlls_dist.formats.tables.items import read_items, settled_fields
+from mlls_dist.formats.tables.measures import Measures
+from mlls_dist.formats.tables.names import NEEDED_TABLES, PERIOD_TABLES, key_of
+from mlls_dist.formats.tables.phantoms import real_components
 from mlls_dist.formats.tables.places import find_tables
 from mlls_dist.formats.tables.reading import Reading
-from mlls_dist.formats.tables.records import (
-    Uses,
-    check_units,
-    read_families,
-    read_items,
-    read_members,
-    read_resources,
-    read_usage,
-)
+from mlls_dist.formats.tables.records import Uses, read_families, read_members, read_resources, read_usage
 from mlls_dist.formats.tables.series import Series, read_series
+from mlls_dist.formats.tables.stock import read_stock
 from mlls_dist.formats.tables.table import EMPTY, Table
-from mlls_dist.problem.build import FamilyRecord, Item, ResourceRecord, build_instance, check_size
+from mlls_dist.problem.build import Arc, FamilyRecord, Item, ResourceRecord, build_instance, check_size
 from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance
 
 Content = TypeVar("Content")
 
 _DEMAND_FIRST = sorted(PERIOD_TABLES, key=lambda name: name != "demand")  # the order in which problems are listed
+_ORDERS = ("demand", "receipts")
 
 
 class _Tables:
     """Goes on past a table that cannot be read, so that one message covers them all."""
 
     def __init__(self, path: Path, reading: Reading) -> None:
-        self.reading = reading
-        self.places = find_tables(path, reading)
+        self.places, self.reading, self._notes = find_tables(path, reading)
         self._opened: list[Table] = []
         self._failures: list[str] = []
 
+    @property
+    def notes(self) -> list[str]:
+        return [*(line for table in self._opened for line in account_of(table)), *self._notes]
+
     def read(self, kind: str, reader: Callable[[Table], Content]) -> Content | None:
-        if kind not in self.places:
-            return None
-        name, grid = self.places[kind]
-        try:
-            self._opened.append(Table(name, kind, grid(), self.reading))
-            return reader(self._opened[-1])
-        except InputError as error:
-            self._failures.append(f"{name}{',' if str(error).startswith('row ') else ':'} {error}")
-            return None
+        return next(iter(self.read_all(kind, reader)), None)
+
+    def read_all(self, kind: str, reader: Callable[[Table], Content]) -> list[Content]:
+        contents = []
+        for name, grid in self.places.get(kind, ()):
+            try:
+                self._opened.append(table := Table(name, kind, grid(), self.reading))
+                is_ours = "release_before_start" in table.header and kind not in (self.reading.table or {})
+                if is_ours and kind in ("receipts", "stock"):
+                    raise InputError(f"this is a plan; if its orders are placed, name it with --table {kind}=NAME")
+                contents.append(reader(table))
+            except InputError as error:
+                way_out = f", or leave it out with --table {kind}=" * (
+                    kind not in (*NEEDED_TABLES, "resources", "usage")
+                )
+                self._failures.append(f"{name}{',' if str(error).startswith('row ') else ':'} {error}{way_out}")
+        return contents
 
     def check_given_headers(self) -> None:
         for name, header in ({} if self._failures else self.reading.column or {}).items():
@@ -67,22 +78,32 @@ class _Tables:
         refuse([*self._failures, *(problem for table in self._opened for problem in table.problems)])
 
 
-def read_tables(path: Path, reading: Reading) -> Instance:
+def read_tables(path: Path, reading: Reading) -> tuple[Instance, Reading]:
+    """It is not yet checked that demand can be met. The options come back with those that were saved."""
     with _without_collection():
-        return _read(_Tables(path, reading), Path(os.path.abspath(path)).name if path.is_dir() else path.stem)  # noqa: PTH100
+        tables = _Tables(path, reading)
+        return _read(tables, Path(os.path.abspath(path)).name if path.is_dir() else path.stem), tables.reading  # noqa: PTH100
 
 
 def _read(tables: _Tables, name: str) -> Instance:
-    items = tables.read("items", lambda table: read_items(table, set(tables.places)))
+    items = tables.read("items", lambda table: read_items(table, tables.places))
     codes = items.codes if items and items.codes.names else Codes("item", None)
-    arcs = tables.read("bom", lambda table: read_bom(table, codes))
-    series = {name: tables.read(name, lambda table: read_series(table, codes)) for name in _DEMAND_FIRST}
-    demand = series["demand"]
+    measures = items.measures if items and codes is items.codes else Measures(codes)
+    arcs, phantoms = tables.read("bom", lambda table: read_bom(table, codes, measures)) or Bom([], set())
+    series = {
+        name: tables.read_all(
+            name, lambda table: read_series(table, codes, measures if table.kind in _ORDERS else None)
+        )
+        for name in _DEMAND_FIRST
+    }
+    stated = items.fields["initial_stock"] if items and codes is items.codes else None
+    stock = tables.read("stock", lambda table: read_stock(table, codes, measures, stated))
+    demand = next(iter(series["demand"]), None)
     resources = tables.read("resources", read_resources)
     resource_codes = resources.codes if resources else Codes("resource", None)
     families = tables.read("families", read_families)
     family_codes = families.codes if families else Codes("family", None) if "families" in tables.places else None
-    members = read_members(items, families.codes) if items and families else {}
+    members = read_members(items.table, items.codes, families.codes) if items and families else {}
     uses = tables.read("usage", lambda table: read_usage(table, codes, resource_codes, family_codes)) or Uses({}, {})
     tables.check_given_headers()
     # Faulty dates would only lead to a misleading complaint about the calendar.
@@ -91,12 +112,16 @@ def _read(tables: _Tables, name: str) -> Instance:
         tables.refuse_if_faulty()
         raise AssertionError("a table failed without a problem")
 
-    check_size(len(codes.names), horizon.periods, len(arcs or ()), len(resource_codes.names))
-    check_units(items.table, horizon.calendar)
-    fields = dict(items.fields)
+    check_size(len(codes.names), horizon.periods, len(arcs), len(resource_codes.names))
+    is_planned = ~items.is_phantom
+    is_planned[list(phantoms)] = False
+    parents = {arc.parent for arc in arcs}
+    fields = settled_fields(items, horizon, np.array([item in parents for item in codes.names]), is_planned)
+    fields["initial_stock"] = fields["initial_stock"] if stock is None else stock
     for field, given in series.items():
         constant = fields.get(field, np.full(len(codes.names), PERIOD_TABLES[field].default))
-        fields[field] = _by_period(given, constant, horizon, codes)
+        first, *others = [_by_period(one, constant, horizon, codes) for one in given if one.moments] or [constant]
+        fields[field] = sum(others, first)
     records = []
     if resources:
         capacity = _by_period(resources.capacity_by_period, resources.capacity, horizon, resource_codes)
@@ -105,16 +130,70 @@ def _read(tables: _Tables, name: str) -> Instance:
             ResourceRecord(id_, capacity[r], overtime[r], uses.of_items.get(r, []), uses.of_families.get(r, []))
             for r, id_ in enumerate(resource_codes.names)
         ]
+    gone = set(compress(codes.names, ~is_planned))
     shared = []
     if families:
         costs = _by_period(families.cost_by_period, families.setup_cost, horizon, families.codes)
-        shared = [FamilyRecord(id_, members.get(f, []), costs[f]) for f, id_ in enumerate(families.codes.names)]
+        shared = [
+            FamilyRecord(id_, [item for item in members.get(f, []) if item not in gone], costs[f])
+            for f, id_ in enumerate(families.codes.names)
+        ]
     tables.refuse_if_faulty()
 
-    rows = zip(codes.names, *(fields[field] for field in ITEM_FIELDS), strict=True)
-    return build_instance(
-        name, horizon.periods, [Item(*row) for row in rows], arcs or [], records, horizon.calendar, families=shared
+    notes, order_names = [f"{horizon}.", *tables.notes], _order_names(demand, horizon, codes)
+    if gone:
+        arcs = _without_phantoms(gone, codes, arcs, fields, records, notes)
+    rows = compress(zip(codes.names, *(fields[field] for field in ITEM_FIELDS), strict=True), is_planned)
+    planned = [Item(*row) for row in rows]
+    instance = build_instance(
+        name, horizon.periods, planned, arcs, records, horizon.calendar, families=shared, checks_demand=False
     )
+    return replace(instance, notes=tuple(notes), order_names=order_names)
+
+
+def _without_phantoms(
+    gone: set[str],
+    codes: Codes,
+    arcs: list[Arc],
+    fields: dict[str, Floats],
+    resources: list[ResourceRecord],
+    notes: list[str],
+) -> list[Arc]:
+    """Their demand goes to their components, in `fields`."""
+    real, place = real_components(arcs, gone), {name: i for i, name in enumerate(codes.names)}
+    needed = {arc.component for arc in arcs} | {item for item in gone if fields["demand"][place[item]].any()}
+    loading = {use.item for resource in resources for use in resource.usage if use.unit_time or use.setup_time}
+    advice = "or leave phantoms as items with --column phantom= --column type="
+    refuse(
+        [f"the phantom {item!r} has no components; add them, {advice}" for item in sorted(gone & needed - real.keys())]
+        + [
+            f"the phantom {item!r} uses a resource; give that time to its parents, {advice}"
+            for item in sorted(gone & loading)
+        ]
+    )
+    for phantom in sorted(gone & real.keys()):
+        for item, quantity in real[phantom].items():
+            fields["demand"][place[item]] += quantity * fields["demand"][place[phantom]]
+    note = f"Phantoms, whose components go to their parents: {listed(sorted(gone), 8)}."
+    supplies = ("initial_stock", "receipts", "safety_stock")
+    if stocked := [item for item in sorted(gone) if any(fields[name][place[item]].any() for name in supplies)]:
+        note += f" The stock, receipts and safety stock of {listed(stocked)} do not count."
+    notes.append(note)
+    return [Arc(parent, *line) for parent, lines in real.items() if parent not in gone for line in lines.items()]
+
+
+def _order_names(demand: Series, horizon: Horizon, codes: Codes) -> dict[tuple[str, int], tuple[str, ...]] | None:
+    if demand.ordered_by is None:
+        return None
+    at, names = demand.table.words(demand.table.columns["order"], demand.ordered_by)
+    periods = [max(horizon.period_of(moment) or 0, 0) for moment in demand.moments]
+    found: dict[tuple[str, int], dict[str, None]] = {}
+    for item, when, name in zip(
+        *(one[demand.amounts > 0].tolist() for one in (demand.keys, demand.when, at)), strict=True
+    ):
+        if names[name]:
+            found.setdefault((codes.names[item], periods[when]), {})[names[name]] = None
+    return {key: tuple(some) for key, some in found.items()}
 
 
 def _by_period(series: Series | None, constant: Floats, horizon: Horizon, codes: Codes) -> Floats:
@@ -123,11 +202,13 @@ def _by_period(series: Series | None, constant: Floats, horizon: Horizon, codes:
         return constant
     field = PERIOD_TABLES.get(series.table.kind)
     # A flow beyond the horizon would be lost. A rate or a capacity there is only of no use.
-    periods = horizon.periods_of(series, may_exceed=not field or field.shape != "flow")
+    if series.table.kind in _ORDERS:
+        periods = horizon.periods_of_orders(series)
+    else:
+        periods = horizon.periods_of(series, may_exceed=not field or field.shape != "flow")
     sums, counts = series.sums(periods, (len(constant), horizon.periods))
-    if series.table.kind == "families" or (
-        field and field.shape == "rate"
-    ):  # flows and capacities add up, and rates do not
+    # Flows and capacities add up, and rates do not.
+    if series.table.kind == "families" or (field and field.shape == "rate"):
         for i, t in np.argwhere(counts > 1)[:MOST_LISTED]:
             kind = "costs" if not field or field.unit.money else "values"
             problem = f"{codes.names[i]!r} has {counts[i, t]} {kind} in period {t + 1}; give one a period"

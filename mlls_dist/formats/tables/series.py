@@ -1,13 +1,17 @@
 """Amounts by item and period, in any of three layouts: periods as columns, periods as rows, or one line an amount."""
 
 import re
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from mlls_dist.errors import counted, listed
 from mlls_dist.formats.tables.codes import Codes
+from mlls_dist.formats.tables.measures import Measures, claim_unit, times
 from mlls_dist.formats.tables.names import is_total, match_header
-from mlls_dist.formats.tables.table import EMPTY, Table, not_a_moment
+from mlls_dist.formats.tables.order_lines import keep_open_lines, still_open
+from mlls_dist.formats.tables.table import EMPTY, Mask, Table, not_a_moment
 from mlls_dist.formats.tables.values import Moment, number_readings
 from mlls_dist.problem.instance import Floats, Ints
 
@@ -22,6 +26,7 @@ class Series(NamedTuple):
     moments: list[Moment]
     period_columns: list[int]  # where periods are columns
     is_lines: bool = False
+    ordered_by: Ints | None = None  # by line: the row that names its order
 
     def cell_of(self, moment: int) -> tuple[int, int]:
         """The first row and column that name this moment."""
@@ -40,13 +45,22 @@ class Series(NamedTuple):
         return sums.reshape(shape), np.bincount(cell, None, size).reshape(shape)
 
 
-def read_series(table: Table, items: Codes) -> Series:
+def read_series(table: Table, items: Codes, measures: Measures | None = None) -> Series:
+    """With `measures`, it is demand or receipts, and may be an export of orders."""
     columns = table.columns
     if {"item", "due", "quantity"} <= columns.keys():
-        return _lines(table, items)
+        return _lines(table, items, measures)
     if "item" in columns and table.period_columns:
         table.drop_totals(columns["item"], items)
-        return periods_as_columns(table, read_keys(table, "item", items))
+        for field in ("due", "quantity"):  # whatever has such a header plays no part
+            table.rivals.pop(field, None)
+        keys = read_keys(table, "item", items)
+        series = periods_as_columns(table, keys)
+        for field in ("due", "quantity"):
+            columns.pop(field, None)
+        if measures and claim_unit(table) is not None:
+            return series._replace(amounts=times(series.amounts, measures.factors(table, keys)[:, None]))
+        return series
     names_items = any(items.find_in_any_case(table.header[column]) is not None for column in table.other_columns)
     if "due" in columns and not columns.keys() & {"item", "quantity"} and names_items:
         return _periods_as_rows(table, items)
@@ -65,8 +79,24 @@ def read_keys(table: Table, field: str, codes: Codes, once: bool = True) -> Ints
     return keys
 
 
+def known_rows(table: Table, items: Codes) -> Mask:
+    """Supplies of what is not among the items change no plan, unless a code is only spelt another way."""
+    at, codes = table.words(table.columns["item"])
+    is_other = [bool(code) and not items.may_mean(code) for code in codes]
+    if all(is_other) or not any(is_other):
+        return np.ones(len(at), np.bool_)
+    is_left_out = np.array(is_other)[at]
+    others = listed(f"{code!r:.40}" for code in compress(codes, is_other))
+    table.remarks.append(
+        f"left out {counted(int(is_left_out.sum()), 'line')} of what is not among the items: {others}."
+    )
+    is_known: Mask = ~is_left_out
+    return is_known
+
+
 def periods_as_columns(table: Table, keys: Ints) -> Series:
     columns = table.period_columns
+    table.read_columns.update(columns)
     shapes = {_shape(table.header[column]) for column in columns}
     for column in sorted(set(range(len(table.header))) - {*columns, *table.columns.values()}):
         title = table.header[column]
@@ -84,18 +114,25 @@ def periods_as_columns(table: Table, keys: Ints) -> Series:
     return Series(table, keys[:, None], when, table.numbers(columns), moments, columns)
 
 
-def _lines(table: Table, items: Codes) -> Series:
+def _lines(table: Table, items: Codes, measures: Measures | None) -> Series:
     due, quantity = table.columns["due"], table.columns["quantity"]
     for column in {*table.columns.values(), 0}:  # a row of totals has its word in one of these, and no period
         if column == due or (table.cells(due) == 0).any():
             table.drop_totals(column, items)
+    dated_by, ordered_by = keep_open_lines(table) if measures else (table.rows, table.rows)
+    if table.kind == "receipts":
+        is_known = known_rows(table, items)
+        table.rows, dated_by, ordered_by = table.rows[is_known], dated_by[is_known], ordered_by[is_known]
     keys = read_keys(table, "item", items, once=False)
     amounts = table.numbers([quantity])[:, 0]
-    when, moments = table.moments(table.rows, [due])
+    if measures:
+        claim_unit(table)
+        amounts = times(still_open(table, amounts), measures.factors(table, keys))
+    when, moments = table.moments(dated_by, [due])
     if table.kind != "orders":  # to empty a cell is a planner's way to cancel an order
         table.note_each(amounts == EMPTY, [quantity], lambda _: "the quantity is missing; write 0 or remove the row")
     table.note_each((when[:, 0] == EMPTY) & (amounts > 0), [due], lambda _: "the date or period is missing")
-    return Series(table, keys, when[:, 0], amounts, moments, [], is_lines=True)
+    return Series(table, keys, when[:, 0], amounts, moments, [], True, ordered_by if "order" in table.columns else None)
 
 
 def _periods_as_rows(table: Table, items: Codes) -> Series:
@@ -114,6 +151,7 @@ def _periods_as_rows(table: Table, items: Codes) -> Series:
     when, moments = table.moments(table.rows, [due])
     table.note_each(when == EMPTY, [due], lambda _: "the date or period is missing")
     table.note_repeats(when[:, 0], due)
+    table.read_columns.update(columns.values())
     keys = np.array([list(columns)], dtype=np.int64)
     return Series(table, keys, when, table.numbers(list(columns.values())), moments, [])
 

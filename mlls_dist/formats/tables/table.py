@@ -1,6 +1,6 @@
 """A grid with its header found. It reads columns as codes, numbers or periods, and notes each fault by its place."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
 from difflib import get_close_matches
 from functools import cached_property
@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from mlls_dist.errors import MOST_LISTED, InputError, listed
 from mlls_dist.formats.tables.codes import Codes
 from mlls_dist.formats.tables.grid import Grid
-from mlls_dist.formats.tables.names import FIELDS, HEADER_ROWS, PERIOD_TABLES, is_total, key_of, match_header
+from mlls_dist.formats.tables.names import (
+    FIELDS,
+    HEADER_ROWS,
+    PERIOD_TABLES,
+    is_total,
+    key_of,
+    match_extra,
+    match_header,
+)
 from mlls_dist.formats.tables.reading import Reading
 from mlls_dist.formats.tables.values import MOMENTS, NUMBERS, Cell, Moment, Spelling, Value, moment_readings, text_of
 from mlls_dist.problem.build import MAX_NUMBER
@@ -20,6 +28,8 @@ from mlls_dist.problem.instance import Floats, Ints
 
 EMPTY, FAULTY = -1, -2  # in place of an index or a number; a faulty cell has been reported
 _NOT_NUMBERS = {"item", "resource", "family", "parent", "component", "level", "position", "due", "release"}
+_NOT_NUMBERS |= {"unit", "batch_unit", "order", "status", "warehouse", "phantom", "type", "active", "is_default"}
+_YES, _NO = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui"}, {"", "no", "n", "false", "0", "nein", "falsch", "non"}
 _BY_PERIOD = {"resources", "families", "orders", *PERIOD_TABLES}
 
 Mask = NDArray[np.bool_]
@@ -35,15 +45,57 @@ class Table:
             raise InputError(f"the table is empty; it needs a header with {self._usual_columns}")
         self.header_row = int(max(grid.filled_rows[:HEADER_ROWS], key=self._fitness_as_header))
         self.header = [text_of(cell) for cell in grid.row(self.header_row)]
-        self.columns, rivals = match_header(kind, self.header, self._given)
-        for field, rival in rivals.items():
-            both = f"{self.header[self.columns[field]]!r} and {self.header[rival]!r}"
-            self.note(self.header_row, rival, f"{both} could both be the {field}; rename one, or {self._option(field)}")
+        self.columns, self.rivals = match_header(kind, self.header, self._given)
         self.rows = self._data_rows()
+        self.remarks: list[str] = []  # on what was done with its cells
+        self.read_columns: set[int] = set()  # those of no field, such as periods
 
     @property
     def problems(self) -> list[str]:
-        return [problem for *_, problem in sorted(self._problems)]
+        problems = list(self._problems)
+        for field, rival in self.rivals.items():
+            both = f"{self.header[self.columns[field]]!r} and {self.header[rival]!r}"
+            problem = f"{both} could both be the {field}; rename one, or {self._option(field)}"
+            problems.append((self.header_row, rival, f"{self.place(self.header_row, rival)}: {problem}"))
+        return [problem for *_, problem in sorted(problems)]
+
+    def is_given(self, field: str) -> bool:
+        return field in self._given
+
+    def claim(self, field: str, apart_from: Collection[int] = ()) -> int | None:
+        """The column of one of the extra fields, if there is one and it is not empty."""
+        if field not in self.columns and self._given.get(field) != "":
+            taken = {*self.columns.values(), *apart_from}
+            while (match := match_extra(self.kind, field, self.header, taken)).columns:
+                if self.cells(column := match.columns[field]).any():
+                    self.columns[field] = column
+                    rival = match.rivals.get(field, column)
+                    if field not in ("order", "warehouse", "type") and self._differ(column, rival):
+                        self.rivals[field] = rival
+                    break
+                taken.add(column)
+        return self.columns.get(field)
+
+    def _differ(self, column: int, other: int) -> bool:
+        return bool(self.cells(other).any() and (self.cells(column) != self.cells(other)).any())
+
+    def words(self, column: int, rows: Ints | None = None) -> tuple[Ints, list[str]]:
+        """Each row's place among the column's distinct texts."""
+        cells = self.grid.block(self.rows if rows is None else rows, [column])[:, 0]
+        places, at = np.unique(cells, return_inverse=True)
+        return at, [text_of(self.grid.values[place]) for place in places.tolist()]
+
+    def flags(self, field: str, rows: Ints | None = None, empty: bool = False) -> Mask:
+        """Of a column of yes and no, if there is one."""
+        if (column := self.claim(field)) is None:
+            return np.full(len(self.rows), empty)
+        at, words = self.words(column, rows)
+        keys = [key_of(word.removesuffix(".0")) for word in words]
+        is_other = np.array([key not in _YES | _NO | {field} for key in keys], np.bool_)[at]
+        advice = f"write yes or no, or leave the column out with --column {self.kind}.{field}="
+        self.note_each(is_other, [column], lambda cell: f"{text_of(cell)!r:.40} is unclear; {advice}", rows)
+        is_set: Mask = np.array([key not in _NO if key else empty for key in keys], np.bool_)[at]
+        return is_set
 
     def place(self, row: int, column: int | None = None) -> str:
         place = f"{self.name}, row {row + 1}" if self.name else f"row {row + 1}"
@@ -79,10 +131,10 @@ class Table:
     def refuse_header(self, *fields: str, otherwise: str = "") -> NoReturn:
         raise InputError(f"row {self.header_row + 1}: {self._lacks(fields, otherwise)}")
 
-    def expect(self, *fields: str) -> None:
+    def expect(self, *fields: str, otherwise: str = "") -> None:
         """Note which of these are missing, unless the user said that there is none."""
         if missing := [field for field in fields if field not in self.columns and self._given.get(field) != ""]:
-            self.note(self.header_row, None, self._lacks(missing))
+            self.note(self.header_row, None, self._lacks(missing, otherwise))
 
     def check_spelling(self, *fields: str) -> None:
         """An optional column that is misspelt must not be taken for an extra one."""
@@ -150,7 +202,7 @@ class Table:
     def field(self, field: str, empty: float = 0.0) -> Floats:
         """The numbers of one field. A missing column counts as empty."""
         if field not in self.columns:
-            return np.full(len(self.rows), empty)
+            return np.full(len(self.rows), float(empty))
         found = self.numbers([self.columns[field]])[:, 0]
         return np.where(found == EMPTY, empty, found)
 

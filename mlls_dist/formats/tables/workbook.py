@@ -1,30 +1,21 @@
-"""Excel workbooks."""
+"""Reads Excel workbooks."""
 
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
 from typing import Any
 
-import openpyxl
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
-
 from mlls_dist.errors import InputError
-from mlls_dist.formats.cells import csv_text
 from mlls_dist.formats.tables.grid import Grid, cell_of
-from mlls_dist.formats.tables.plain_sheet import plain_rows
-from mlls_dist.formats.tables.values import Cell, text_of
+from mlls_dist.formats.tables.plain_sheet import PlainSheets
+from mlls_dist.formats.tables.values import Cell
 from mlls_dist.formats.text import MAX_FILE_BYTES
 
-SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
-# XML cannot hold most control characters, so workbooks spell them as _x001B_.
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
+SHEET_ROWS = 1_048_576
 _SPELT_CONTROL = re.compile(r"_x(00[01][0-9A-F]|FFF[EF])_")
 
 
@@ -38,21 +29,32 @@ class Workbook:
                     f"the workbook unpacks to {unpacked >> 20:,} MB, over the limit of {MAX_FILE_BYTES >> 20:,} MB; "
                     "save its tables as CSV files"
                 )
-            self._formulas = self._load(data_only=False)
-            self.sheets: list[str] = [sheet.title for sheet in self._formulas.worksheets]
+            self._plain = PlainSheets(data)
+            self.sheets: list[str] = list(self._plain.members) or [sheet.title for sheet in self._formulas.worksheets]
 
     def grid(self, name: str) -> Grid:
         with _unpacking():
-            if rows := plain_rows(self._data, name, self._formulas[name]._worksheet_path):
-                convert = lru_cache(1 << 16, typed=True)(_value)
-                return Grid([*map(convert, row)] for row in rows)
-            return Grid(self._rows(name))
+            rows = self._plain.rows(name)
+            grid = Grid(self._rows(name)) if rows is None else Grid(rows, convert=_value)
+        grid.percent_rows = partial(self._percent_rows, name)
+        return grid
+
+    def _percent_rows(self, name: str, column: int) -> list[int]:
+        with _unpacking():
+            cells = ((number, row[column]) for number, row in _numbered_rows(self._formulas, name) if column < len(row))
+            return [number - 1 for number, cell in cells if re.search(r'(?<!["\\])%', cell.number_format or "")]
+
+    @cached_property
+    def _formulas(self) -> Any:
+        return self._load(data_only=False)
 
     @cached_property
     def _results(self) -> Any:
         return self._load(data_only=True)
 
     def _load(self, data_only: bool) -> Any:
+        import openpyxl  # which takes as long as to read a large plain sheet
+
         return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False)
 
     def _rows(self, name: str) -> Iterator[list[Cell]]:
@@ -104,51 +106,3 @@ def _unpacking() -> Iterator[None]:
                 "this is no workbook that can be read: it is damaged, has a password or is in another format; "
                 "open it in a spreadsheet and save it as .xlsx"
             ) from None
-
-
-def format_workbook(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
-    """The first row of each sheet is its header."""
-    for name, rows in sheets.items():
-        if len(rows) > SHEET_ROWS or len(rows[0]) > SHEET_COLUMNS:
-            size = f"{len(rows):,} rows by {len(rows[0]):,} columns"
-            raise InputError(f"the {name} are {size}, which is more than a sheet holds; choose another format")
-    book = openpyxl.Workbook(write_only=True)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "B2"
-        # A reader that finds no dimensions goes through the sheet once more to learn them.
-        extent = f"A1:{get_column_letter(max(map(len, rows)))}{len(rows)}"
-        sheet.calculate_dimension = lambda extent=extent: extent
-        for column, title in enumerate(rows[0]):
-            dimensions = sheet.column_dimensions[get_column_letter(column + 1)]
-            longest = max(len(str(row[column])) for row in rows[:200] if column < len(row))
-            dimensions.width = min(max(longest + 3, 9), 60)
-            if title in ("item", "parent", "component", "resource"):
-                dimensions.number_format = "@"  # so that a code typed below keeps its zeros
-        header = [_written(sheet, title, styled=True) for title in rows[0]]
-        for cell in header:
-            cell.font = Font(name="Calibri", size=11, bold=True)
-        sheet.append(header)
-        for row in rows[1:]:
-            sheet.append([_written(sheet, value) for value in row])
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()
-
-
-def _written(sheet: Any, value: Any, styled: bool = False) -> Any:
-    if isinstance(value, bool):
-        value = "yes" if value else None
-    if isinstance(value, str):
-        cell: Any = WriteOnlyCell(sheet, _CONTROL.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
-        cell.data_type, cell.number_format = "s", "@"
-        if csv_text(value) != value:
-            cell.quotePrefix = True  # it stays text when the cell is edited, too
-        return cell
-    if isinstance(value, float) and float(f"{value:.16g}") != value:  # openpyxl would drop the last digit
-        cell = WriteOnlyCell(sheet, text_of(value))
-        cell.data_type = "n"
-        return cell
-    if isinstance(value, date) and value.year < 1901:  # a spreadsheet's days begin in 1900
-        value = str(value)
-    return WriteOnlyCell(sheet, value) if styled else value

@@ -3,11 +3,11 @@
 from mlls_dist.kernels.decode import new_plan
 from mlls_dist.kernels.wagner_whitin import new_workspace
 from mlls_dist.methods.base import P, Search
-from mlls_dist.problem.instance import BASIC_FEATURES, Floats
+from mlls_dist.problem.instance import NETTED_FEATURES, Floats
 
 
 class OnePass(Search[P]):
-    supported_features = BASIC_FEATURES
+    supported_features = NETTED_FEATURES
 
     def start(self) -> None:
         self.plan = new_plan(self.model)

@@ -15,7 +15,7 @@ from mlls_dist.kernels.rng import Stream, below, new_stream
 from mlls_dist.methods.base import MAX_COUNT, ImprovingMove, Params, Search
 from mlls_dist.methods.local_search.vns import DescendingSearch
 from mlls_dist.methods.setup_search import RecordMoves
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats, Ints
+from mlls_dist.problem.instance import NETTED_FEATURES, Flags, Floats, Ints
 
 # Changes are differences of large terms. A cost under this share of those is too small to be kept up by adding them.
 CANCELLATION = 1e-4
@@ -57,7 +57,7 @@ class Ivnd(Search[IvndParams]):
 
     Params = IvndParams
     source = "Kaku, Xiao and Han, A Comparative Study on Meta Heuristic Algorithms for Solving MLLS Problems, section 4"
-    supported_features = BASIC_FEATURES | {"capacity"}
+    supported_features = NETTED_FEATURES | {"capacity"}
 
     def start(self) -> None:
         # The incremental moves rest on lots that cover whole periods, which capacity rules out.

@@ -13,7 +13,7 @@ from mlls_dist.kernels.rng import Stream, uniform
 from mlls_dist.kernels.trial import Trial, adopt, evaluate, must_report
 from mlls_dist.methods.base import MAX_COUNT, Params
 from mlls_dist.methods.setup_search import SetupSearch
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
+from mlls_dist.problem.instance import NETTED_FEATURES, Flags, Floats
 
 # The heuristic never rules a choice out: each side has at least this share of the setup cost.
 LEAST_APPEAL = 0.1
@@ -51,7 +51,7 @@ class Aco(SetupSearch[AcoParams]):
 
     Params = AcoParams
     source = "Almeder (2010), as outlined by Kaku, Xiao and Han, section 3.5"
-    supported_features = BASIC_FEATURES
+    supported_features = NETTED_FEATURES
 
     def start(self) -> None:
         super().start()

@@ -6,10 +6,11 @@ import numpy as np
 
 from mlls_dist.problem.families import families_of, family_setups
 from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.lot_rules import lot_counts, smallest_lots
 from mlls_dist.problem.netting import add_draws, closing_stock, latest_lots, lot_for_lot, net_totals
 from mlls_dist.problem.resources import loads_of
 from mlls_dist.problem.verify import verify
-from mlls_dist.solvers.lot_limits import useful_lots
+from mlls_dist.solvers.lot_limits import explode, useful_lots
 from mlls_dist.solvers.mip.builder import Builder, Layer
 from mlls_dist.solvers.mip.program import ABSENT, Arrays
 from mlls_dist.solvers.plain import plain_of
@@ -49,11 +50,16 @@ class PartModel(Builder):
 
         backlog = verify(instance, lots).backlog
         is_late = instance.may_be_late & varies.any(axis=1)
-        # Totals can change only with what is never delivered.
-        self._is_open_ended = bool((is_late & (varies[:, -1] | (backlog[:, -1] > 0))).any())
+        # Totals can change only with what is never delivered, or with stock rules.
+        may_stay_owed = bool((is_late & (varies[:, -1] | (backlog[:, -1] > 0))).any())
+        self._is_open_ended = may_stay_owed or instance.has_stock_rules
         most = self._limits(np.maximum(fits, lots))
         held = closing_stock(instance, lots) + backlog
         layer, owed = self._add_lots(most, held, backlog)
+        lack = np.full(lots.shape, ABSENT)
+        if instance.has_stock_rules:
+            lack = self.keep_safety_stock(layer.stock != ABSENT)
+            self.keep_lot_rules(varies, self.is_open & ~free)
         overtime = self._add_loads(penalty)
         self.start = np.zeros(self.program.column_count)
         for columns, values in (
@@ -62,6 +68,8 @@ class PartModel(Builder):
             (layer.lots, lots),
             (layer.stock, held.clip(0)),
             (owed, backlog),
+            (lack, (instance.safety_stock - held).clip(0)),
+            (self.counts, lot_counts(instance, lots)),
             (self.overtime, overtime),
         ):
             self.start[columns[columns != ABSENT]] = values[columns != ABSENT]
@@ -86,7 +94,8 @@ class PartModel(Builder):
         resources, family_of = self.resources, families_of(self.instance).family_of
         takes_time = np.bincount(resources.item, resources.setup_time, len(family_of)) > 0
         is_family_open = np.pad(self.kept_families, ((0, 1), (0, 0)), constant_values=True)[family_of]
-        costs_nothing: Flags = (self.instance.setup_cost == 0) & ~takes_time[:, None] & is_family_open
+        binds = takes_time | (smallest_lots(self.instance) > 0)
+        costs_nothing: Flags = (self.instance.setup_cost == 0) & ~binds[:, None] & is_family_open
         return costs_nothing
 
     def _limits(self, fits: Floats) -> Floats:
@@ -94,6 +103,10 @@ class PartModel(Builder):
         may_make = self.free | self.is_open
         if instance.may_be_late.any():
             return np.where(varies, np.minimum(np.maximum(useful_lots(instance), lots), fits) * may_make, lots)
+        if instance.has_stock_rules:
+            rounding = explode(instance, np.zeros(lots.shape) + (instance.min_lot + instance.lot_multiple)[:, None])
+            ahead = (lots * movable)[:, ::-1].cumsum(axis=1)[:, ::-1] + lots.max(axis=1, keepdims=True)
+            return np.where(varies, np.minimum(ahead + rounding, fits) * may_make, lots)
         total = (lots.cumsum(axis=1) * movable).max(axis=1, keepdims=True)
         most = np.where(varies, np.minimum(total, fits) * may_make, lots)
         due = latest_lots(instance, lots * ~varies, most)

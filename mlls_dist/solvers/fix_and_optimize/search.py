@@ -27,7 +27,7 @@ from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.rng import new_stream
 from mlls_dist.methods.base import MAX_COUNT
-from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.instance import Flags, Floats
 from mlls_dist.problem.netting import lot_for_lot, with_firm_demand_only
 from mlls_dist.problem.resources import overload_of, resources_of
 from mlls_dist.problem.verify import verify
@@ -81,10 +81,8 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
     Params = FixAndOptimizeParams
     source = "Helber and Sahling (2010); docs/capacity.md"
     revision = 4
-
-    @classmethod
-    def sends_errands(cls, instance: Instance) -> bool:
-        return True
+    has_errands = True
+    with_stock_rules = "FixAndOptimizeWithStockRules"
 
     def start(self) -> None:
         instance = self.instance

@@ -47,7 +47,7 @@ class Subproblem(NamedTuple):
         model = PartModel(self.instance, Part(*self[1:5]), fits, self.penalty or np.inf)
         binary = model.setups != ABSENT
         highs = model.program.arrays().to_highs(
-            model.binaries,
+            model.integers,
             **OPTIONS,
             mip_max_nodes=NODES,
             mip_abs_gap=LEAST_GAIN * verify(self.instance, self.lots).cost,

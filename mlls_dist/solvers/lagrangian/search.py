@@ -21,7 +21,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from mlls_dist.methods.base import MAX_COUNT
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats, Instance
+from mlls_dist.problem.instance import LOT_RULES, NETTED_FEATURES, Flags, Floats
 from mlls_dist.solvers.base import Solver, SolverParams
 from mlls_dist.solvers.errands import MOST_ERRANDS, Errand, ErrandQueue
 from mlls_dist.solvers.jobs import UNIT_EFFORT, JobStack
@@ -68,11 +68,9 @@ class Lagrangian(Solver[LagrangianParams]):
     Params = LagrangianParams
     source = "docs/solver.md"
     revision = 3
-    supported_features = BASIC_FEATURES
-
-    @classmethod
-    def sends_errands(cls, instance: Instance) -> bool:
-        return True
+    supported_features = NETTED_FEATURES | LOT_RULES
+    has_errands = True
+    with_stock_rules = "LagrangianWithStockRules"
 
     def start(self) -> None:
         super().start()

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlls_dist.problem.families import NO_FAMILY, families_of
-from mlls_dist.problem.instance import Flags, Floats, Instance, Ints
+from mlls_dist.problem.instance import LOT_RULES, Flags, Floats, Instance, Ints
+from mlls_dist.problem.lot_rules import lot_counts, smallest_lots, snapped
 from mlls_dist.problem.netting import by_lead
 from mlls_dist.problem.resources import family_times, resources_of
 from mlls_dist.solvers.mip.program import ABSENT, Program
@@ -33,6 +34,7 @@ class Builder:
         self.instance, self.resources, self.program = instance, resources_of(instance), Program()
         self.setups = self.program.add_columns(instance.setup_cost, 1.0, has_setup)
         self.layers: list[Layer] = []
+        self.counts = np.full(self.setups.shape, ABSENT)  # the columns that count a lot's multiples
         self.loads = self.overtime = np.full(self.resources.capacity.shape, ABSENT)  # rows, and columns
 
         families = families_of(instance)
@@ -46,6 +48,10 @@ class Builder:
     @property
     def binaries(self) -> Ints:
         return np.concatenate([some[some != ABSENT] for some in (self.setups, self.family_setups)])
+
+    @property
+    def integers(self) -> Ints:
+        return np.concatenate([self.binaries, self.counts[self.counts != ABSENT]])
 
     def add_layer(
         self,
@@ -95,6 +101,32 @@ class Builder:
             program.add_terms(some[:, 1:], backlog[:, :-1], -1)
         return backlog
 
+    def keep_safety_stock(self, where: Flags | bool = True) -> Ints:
+        """Of all layers together. Returns the columns for what an item that may be late lacks of it."""
+        instance, program = self.instance, self.program
+        rows = program.add_rows(-instance.safety_stock, where=(instance.safety_stock > 0) & where)
+        may_lack = (rows != ABSENT) & instance.may_be_late[:, None]
+        lack = program.add_columns(instance.backlog_cost, instance.safety_stock, may_lack)
+        program.add_terms(rows, lack, -1)
+        for items, _, stock, _ in self.layers:
+            program.add_terms(rows[items, : stock.shape[1]], stock, -1)
+        return lack
+
+    def keep_lot_rules(self, where: Flags | bool = True, is_open: Flags | bool = False) -> None:
+        """On the lots of all layers together. `is_open` has the setups that are open without a column."""
+        instance, program, nothing = self.instance, self.program, np.zeros(self.setups.shape)
+        smallest, multiple = smallest_lots(instance)[:, None], instance.lot_multiple[:, None]
+        least = program.add_rows(nothing - smallest * is_open, where=(smallest > 0) & where)
+        program.add_terms(least, self.setups, smallest)
+        whole = program.add_rows(nothing, equal=True, where=(multiple > 0) & where)
+        upper, most = np.append(program.arrays().upper, 0.0), nothing.copy()
+        for items, lots, *_ in self.layers:
+            most[items, : lots.shape[1]] += upper[lots]
+            for rows in (least, whole):
+                program.add_terms(rows[items, : lots.shape[1]], lots, -1)
+        self.counts = program.add_columns(nothing, lot_counts(instance, most), whole != ABSENT)
+        program.add_terms(whole, self.counts, multiple)
+
     def limit_loads(self, room: Floats, price: Floats, has_limit: ArrayLike = True) -> None:
         """Call it last. `room` is resources x periods. Load beyond it costs `price`, or is forbidden if that is inf."""
         resources, program = self.resources, self.program
@@ -119,12 +151,17 @@ class Builder:
             values = np.full(len(some), value)
             highs.changeColsBounds(len(some), np.sort(some).astype(np.int32), values, values)
 
+    def fix_counts(self, highs: Any, lots: Floats, where: ArrayLike = True) -> None:
+        chosen = (self.counts != ABSENT) & np.asarray(where)
+        values = lot_counts(self.instance, lots)[chosen]
+        highs.changeColsBounds(len(values), self.counts[chosen].astype(np.int32), values, values)
+
     def lots(self, solution: Floats) -> Floats:
         """Items x periods, with 0 where there is no column."""
         lots, values = np.zeros_like(self.instance.demand), np.append(solution, 0.0)
         for layer in self.layers:
             lots[layer.items, : layer.lots.shape[1]] += values[layer.lots]
-        return tidy(lots)
+        return snapped(self.instance, tidy(lots)) if self.instance.features & LOT_RULES else tidy(lots)
 
     def _places(self, items: Ints) -> Ints:
         place = np.full(len(self.instance.items), ABSENT)

@@ -88,6 +88,7 @@ class _Echelons:
         self.due, least_stock = _on_time(instance, arrival) if self.is_late else _latest(instance, most)
         self.due_before = np.pad(self.due.cumsum(axis=1), ((0, 0), (1, 0)))
         sizes = most.sum(axis=1) + instance.initial_stock + self.due_before[:, -1] * self.is_late
+        sizes += instance.receipts.sum(axis=1)
         self.largest = float(max([*sizes, *loads]))  # no column need be larger
 
         def less_parents(rows: Ints, columns: Ints, sign: int) -> None:
@@ -183,10 +184,11 @@ def _latest(instance: Instance, most: Floats) -> tuple[Floats, Floats]:
 
 
 def _on_time(instance: Instance, arrival: Ints) -> tuple[Floats, Floats]:
-    """The same if nothing were late, whether or not lead times allow that."""
-    drawn = instance.demand.cumsum(axis=1) - instance.initial_stock[:, None]
+    """The same if nothing were late, whether or not lead times allow that. Receipts count as there from the start."""
+    to_come = instance.receipts.sum(axis=1, keepdims=True) - instance.receipts.cumsum(axis=1)
+    drawn = instance.demand.cumsum(axis=1) - (instance.initial_stock + instance.receipts.sum(axis=1))[:, None]
     for parent, component, quantity in zip(
         instance.arc_parent, instance.arc_component, instance.arc_quantity, strict=True
     ):
         drawn[component] += quantity * np.maximum(drawn[parent, arrival[parent]], 0)
-    return np.diff(np.maximum(drawn, 0), axis=1, prepend=0), np.maximum(-drawn, 0)
+    return np.diff(np.maximum(drawn, 0), axis=1, prepend=0), np.maximum(-drawn, 0) - to_come

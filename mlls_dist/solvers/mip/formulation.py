@@ -1,7 +1,7 @@
 """The formulations. All are *layers* of lots and stock, each serving some of the demand, under common setups.
 
 The textbook one has a single layer. The multi-commodity one has a layer for each item's demand in each period, whose
-lots have far smaller limits, and one for initial stock that no demand uses. The strengthened one is the textbook one
+lots have far smaller limits, and one for all that no demand uses. The strengthened one is the textbook one
 until `cuts.strengthen` has added to it. See docs/mathematics.md, "The formulations".
 """
 
@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from mlls_dist.problem.instance import Floats, Instance, Ints
+from mlls_dist.problem.instance import LOT_RULES, Floats, Instance, Ints
 from mlls_dist.problem.netting import net_totals
-from mlls_dist.solvers.lot_limits import explode, largest_lots, useful_lots, useful_surplus
+from mlls_dist.solvers.lot_limits import explode, largest_lots, useful_extra, useful_lots
 from mlls_dist.solvers.mip.builder import Builder
 
 Name = Literal["multi-commodity", "textbook", "strengthened"]
@@ -33,10 +33,16 @@ class Formulation(Builder):
         else:
             for item in np.flatnonzero(instance.demand.any(axis=1)).tolist():
                 self._add_commodities(item)
-            if instance.initial_stock.any():
+            if instance.initial_stock.any() or instance.has_stock_rules:
                 nothing = np.zeros_like(instance.demand)
-                self._add_layer(everything, nothing, explode(instance, nothing + useful_surplus(instance)))
+                self._add_layer(everything, nothing, explode(instance, nothing + useful_extra(instance)))
         self._share_stock()
+        if "receipts" in instance.features:
+            self._share_receipts()
+        if "safety stock" in instance.features:
+            self.keep_safety_stock()
+        if instance.features & LOT_RULES:
+            self.keep_lot_rules()
         if instance.surplus == "forbid":
             self._forbid_surplus()
         self.limit_loads(self.resources.capacity, self.resources.overtime_cost)
@@ -61,7 +67,9 @@ class Formulation(Builder):
         instance, periods = self.instance, demand.shape[1]
         limit = np.minimum(limit, self._capacity_limit[items, :periods])
         limit[np.arange(periods) < instance.earliest[items, None]] = 0
-        can_have = (limit.any(axis=1) | (instance.initial_stock[items] > 0))[:, None]
+        can_have = (limit.any(axis=1) | (instance.initial_stock[items] > 0) | instance.receipts[items].any(axis=1))[
+            :, None
+        ]
         # A layer that ends before the horizon does may leave nothing behind, as nobody would pay for holding it.
         may_keep = (np.arange(periods) < periods - 1) | (periods == instance.periods)
         self.add_layer(items, demand, limit, np.where(can_have & may_keep, np.inf, 0.0))
@@ -79,6 +87,15 @@ class Formulation(Builder):
             parts = self.program.add_columns(np.zeros(stocked.sum()))
             self.program.add_terms(totals[layer.items[stocked]], parts, 1)
             self.program.add_terms(layer.balance[stocked, 0], parts, 1)
+
+    def _share_receipts(self) -> None:
+        receipts = self.instance.receipts
+        totals = self.program.add_rows(receipts, equal=True, where=receipts > 0)
+        for items, *_, balance in self.layers:
+            arriving = receipts[items, : balance.shape[1]]
+            parts = self.program.add_columns(np.zeros(arriving.shape), arriving, arriving > 0)
+            self.program.add_terms(totals[items, : balance.shape[1]], parts, 1)
+            self.program.add_terms(balance, parts, 1)
 
 
 def commodity_lots(instance: Instance) -> int:

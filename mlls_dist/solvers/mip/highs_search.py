@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mlls_dist.problem.instance import BASIC_FEATURES, Floats
+from mlls_dist.problem.instance import LOT_RULES, NETTED_FEATURES, Floats
 from mlls_dist.problem.shortfall import shortfall_of
 from mlls_dist.solvers.base import P, Solver
 from mlls_dist.solvers.mip.process import HighsProcess
@@ -11,7 +11,7 @@ from mlls_dist.solvers.mip.tasks import Task
 
 
 class HighsSearch(Solver[P]):
-    supported_features = BASIC_FEATURES | {"capacity", "backlog", "families"}
+    supported_features = NETTED_FEATURES | LOT_RULES | {"capacity", "backlog", "families"}
 
     process: HighsProcess | None = None
     _nearest: Floats | None = None

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.instance import LOT_RULES, Flags, Floats, Instance
 from mlls_dist.problem.netting import closing_stock, with_firm_demand_only
 from mlls_dist.problem.tolerances import ROUNDING, tolerances_of
 from mlls_dist.problem.verify import verify
@@ -21,6 +21,12 @@ ALLOWANCE, CLEAR_OF_ROUNDING = 0.9, 10
 MOST_ALLOWANCE = 3e-7  # of the capacity, which is enough for numbers with seven digits
 
 
+def amounts_of(instance: Instance) -> Floats:
+    """A row for each item, with every quantity that is given for it."""
+    rules = (instance.receipts, instance.safety_stock, instance.min_lot, instance.lot_multiple)
+    return np.column_stack([instance.demand, instance.initial_stock, *rules * instance.has_stock_rules])
+
+
 def with_allowance(instance: Instance) -> Instance:
     """With the overload that the verifier takes for rounding added to the hard capacities, if it could decide a plan.
 
@@ -28,7 +34,7 @@ def with_allowance(instance: Instance) -> Instance:
     larger common divisor, no sum of requirements comes that close without fitting, and the instance is left as it is.
     """
     hard = [resource.is_limited and resource.overtime_cost is None for resource in instance.resources]
-    steps = amount_steps(instance, np.column_stack([instance.demand, instance.initial_stock])) if any(hard) else None
+    steps = amount_steps(instance, amounts_of(instance)) if any(hard) else None
     resources = list(instance.resources)
     for place in np.flatnonzero(hard):
         resource, overload = resources[place], tolerances_of(instance).overload[place]
@@ -45,19 +51,18 @@ def with_allowance(instance: Instance) -> Instance:
 def exact_cost(instance: Instance, lots: Floats) -> float:
     """inf unless the plan is feasible in any units, which the verifier's allowance for decimals does not promise."""
     verdict = verify(instance, lots)
-    allowed = ROUNDING / 2 * (lots.sum(axis=1) + instance.initial_stock)
-    return (
-        np.inf
-        if verdict.violations or (-allowed > (closing_stock(instance, lots) + verdict.backlog).T).any()
-        else verdict.cost
-    )
+    allowed = ROUNDING / 2 * (lots.sum(axis=1) + instance.initial_stock + instance.receipts.sum(axis=1))
+    free = closing_stock(instance, lots) + verdict.backlog - instance.safety_stock * ~instance.may_be_late[:, None]
+    return np.inf if verdict.violations or (-allowed > free.T).any() else verdict.cost
 
 
-def lots_for(instance: Instance, is_open: Flags) -> Floats | None:
-    """The best lots for these setups, for when HiGHS's own lean on its tolerances."""
+def lots_for(instance: Instance, is_open: Flags, like: Floats | None = None) -> Floats | None:
+    """The best lots for these setups, for when HiGHS's own lean on its tolerances. Multiples stay as in `like`."""
     formulation = Formulation(instance, "textbook")
     highs = formulation.program.arrays().to_highs(primal_feasibility_tolerance=1e-9)
     formulation.fix_setups(highs, is_open, ~is_open)
+    if like is not None:
+        formulation.fix_counts(highs, like)
     highs.run()
     if highs.getModelStatus().name != "kOptimal":
         return None
@@ -72,9 +77,10 @@ def least_overload(instance: Instance) -> Floats | None:
     costs: dict[str, Any] = dict.fromkeys(("setup_cost", "holding_cost", "unit_cost"), nothing)
     elastic = replace(with_firm_demand_only(instance), **costs, resources=hard, families=families)
     formulation = Formulation(elastic, "textbook")
-    is_exact = nothing.size <= MOST_CELLS_FOR_NEAREST and any(resource.all_setup_time for resource in hard)
+    needs_integers = any(resource.all_setup_time for resource in hard) or instance.features & LOT_RULES
+    is_exact = nothing.size <= MOST_CELLS_FOR_NEAREST and needs_integers
     highs = formulation.program.arrays().to_highs(
-        formulation.binaries if is_exact else NO_COLUMNS, mip_max_nodes=NODES_FOR_NEAREST
+        formulation.integers if is_exact else NO_COLUMNS, mip_max_nodes=NODES_FOR_NEAREST
     )
     highs.run()
     solution = highs.getSolution()

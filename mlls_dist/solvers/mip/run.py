@@ -23,7 +23,7 @@ from mlls_dist.problem.bounds import PROOF_GAP
 from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.problem.netting import lot_for_lot
 from mlls_dist.solvers.mip.formulation import FEW_LOTS, Formulation, Name, commodity_lots
-from mlls_dist.solvers.mip.lots import exact_cost, least_overload, lots_for, with_allowance
+from mlls_dist.solvers.mip.lots import amounts_of, exact_cost, least_overload, lots_for, with_allowance
 from mlls_dist.solvers.mip.program import FOR_THE_BOUND, MOST_COST, Arrays, iteration_effort
 from mlls_dist.solvers.mip.tasks import Pause
 from mlls_dist.solvers.units import MONEY_LEEWAY, largest_amounts, money_for
@@ -166,7 +166,7 @@ class Run:
     def _span_of_amounts(self) -> float:
         """The largest ratio between two amounts of one item."""
         instance = self.request.instance
-        amounts = np.column_stack([self._required, instance.demand, instance.initial_stock])
+        amounts = np.column_stack([self._required, amounts_of(instance)])
         return float((self._largest / np.where(amounts > 0, amounts, np.inf).min(axis=1)).max())
 
     def _proves(self, bound: float) -> bool:
@@ -199,7 +199,7 @@ class Run:
         """Its bound, and the setup that leaks most in HiGHS's last plan. `elsewhere` bounds the other parts."""
         setups, best, money = self.formulation.setups, self.best, self._money
         highs = arrays._replace(cost=arrays.cost / money).to_highs(
-            self.formulation.binaries, mip_rel_gap=max(self.request.gap, PROOF_GAP), mip_abs_gap=0.0, **options
+            self.formulation.integers, mip_rel_gap=max(self.request.gap, PROOF_GAP), mip_abs_gap=0.0, **options
         )
         self.formulation.fix_setups(highs, part.opened, part.closed)
         if best.cost < math.inf and best.setups[part.opened].all() and not best.setups[part.closed].any():
@@ -246,13 +246,13 @@ class Run:
         cost = exact_cost(exact, lots)
         if cost == math.inf or self.request.formulation == "strengthened":
             for setups in (is_open, is_open | (found > 0)):
-                better = lots_for(model, setups)
+                better = lots_for(model, setups, found)
                 if better is not None and (better_cost := exact_cost(exact, better)) < math.inf:
                     lots, cost = better, better_cost
                     break
         if cost < self.best.cost:
             self.best = Start(lots > 0, cost)
-            plain = None if model is exact else lots_for(exact, lots > 0)
+            plain = None if model is exact else lots_for(exact, lots > 0, lots)
             is_as_good = plain is not None and exact_cost(exact, plain) <= cost * (1 + ALLOWANCE_WORTH)
             self.send(Event(plain if is_as_good else lots, None))
 

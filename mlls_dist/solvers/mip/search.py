@@ -10,7 +10,8 @@ from mlls_dist.kernels.decode import decode, new_plan
 from mlls_dist.kernels.model import model_of
 from mlls_dist.kernels.wagner_whitin import new_workspace, sequential_wagner_whitin
 from mlls_dist.methods.base import Params
-from mlls_dist.problem.netting import lot_for_lot, with_firm_demand_only
+from mlls_dist.problem.instance import LOT_RULES
+from mlls_dist.problem.netting import rounded_lot_for_lot, with_firm_demand_only
 from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.mip.formulation import Name, commodity_lots
 from mlls_dist.solvers.mip.highs_search import HighsSearch
@@ -95,8 +96,10 @@ class Mip(HighsSearch[MipParams]):
         plan.setups[:] = True
         decode(model, plan)
         self.offer(plan.lots)
+        if self.instance.features & LOT_RULES:
+            self.offer(rounded_lot_for_lot(self.instance))
         if self.instance.may_be_late.any():
-            self.offer(lot_for_lot(with_firm_demand_only(self.instance)))
+            self.offer(rounded_lot_for_lot(with_firm_demand_only(self.instance)))
         self._start = Start(self.lots() > 0, self.cost / self.standard.money) if self.cost < math.inf else None
         self._has_started = True
 

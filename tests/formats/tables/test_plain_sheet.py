@@ -26,7 +26,7 @@ def saved(change=lambda sheet: None, epoch=CALENDAR_WINDOWS_1900):
 
 
 def is_for_calamine(data):
-    return plain_sheet.plain_rows(data, "Sheet", "xl/worksheets/sheet1.xml") is not None
+    return plain_sheet.PlainSheets(data).rows("Sheet") is not None
 
 
 def rows_of(data):

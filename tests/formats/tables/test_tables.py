@@ -152,8 +152,8 @@ def test_dated_lines_are_summed_into_periods(tmp_path):
     ]:
         found = read_instance(tmp_path, **options)
         assert (str(found.dates[0]), found.demand[-1].tolist()) == (first, demand)
-    late = problems(tmp_path, {"period": "week", "start": date(2027, 3, 8)}, demand=lines)
-    assert "row 3, column B (due): 2027-03-07 is before the first period" in late
+    assert read_instance(tmp_path, period="week", start=date(2027, 3, 8)).demand[-1].tolist() == [7, 0, 0, 8]
+    assert "2027-03-01 is before the first period" in problems(tmp_path, {"start": date(2027, 3, 8)})
 
 
 def test_what_could_mean_two_things_is_never_guessed(tmp_path):
@@ -246,7 +246,7 @@ def test_all_problems_of_all_tables_are_listed_at_once(tmp_path):
     ("changes", "message"),
     [
         ({"items": ITEMS.replace("lead_time", "Lead tme")}, "is 'Lead tme' the lead_time?"),
-        ({"items": ITEMS.replace("lead_time", "Lead time (days)")}, "in whole periods (here week)"),
+        ({"items": ITEMS.replace("holding_cost", "Holding cost (a month)")}, "unit and period (here week)"),
         ({"items": ITEMS.replace("holding_cost", "Holding cost (% p.a.)")}, "is not by the period"),
         ({"items": ITEMS.replace("setup_cost", "Rüsten")}, "no column for setup_cost"),
         ({"items": ITEMS.replace("description", "Item")}, "'item' and 'Item' could both be the item"),

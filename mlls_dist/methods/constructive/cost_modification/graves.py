@@ -7,14 +7,14 @@ from mlls_dist.kernels.jit import inline, kernel
 from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.wagner_whitin import Workspace, new_workspace, sequential_wagner_whitin
 from mlls_dist.methods.base import Params, Search
-from mlls_dist.problem.instance import BASIC_FEATURES, Flags, Floats
+from mlls_dist.problem.instance import NETTED_FEATURES, Flags, Floats
 
 
 class Graves(Search[Params]):
     """Graves's multi-pass method: sww again and again, with the components' marginal costs as unit costs."""
 
     source = "Graves (1981), as outlined by Jeunet and Jonard (2005), section 2"
-    supported_features = BASIC_FEATURES
+    supported_features = NETTED_FEATURES
 
     def start(self) -> None:
         model = self.model

@@ -13,7 +13,7 @@ from mlls_dist.kernels.wagner_whitin import Workspace, new_workspace
 from mlls_dist.methods.base import MAX_COUNT, P, Params, Search
 from mlls_dist.methods.constructive.cost_modification.cumulated import Charges, cumulate, cumulated_plan, new_charges
 from mlls_dist.methods.constructive.cost_modification.sequences import Sequencer, draw_by_setup_cost, new_sequencer
-from mlls_dist.problem.instance import BASIC_FEATURES, Floats
+from mlls_dist.problem.instance import NETTED_FEATURES, Floats
 
 PAPER = "Pitakaso, Almeder, Doerner and Hartl (2007)"
 
@@ -31,7 +31,7 @@ class Sampler(NamedTuple):
 class SequenceSearch(Search[P]):
     """A search over sequences and weights, whose kernel returns as soon as the candidate at hand is the best."""
 
-    supported_features = BASIC_FEATURES
+    supported_features = NETTED_FEATURES
 
     def start(self) -> None:
         model = self.model

@@ -1,0 +1,1 @@
+"""Plans and bounds for an instance with receipts, safety stock or lot rules."""
