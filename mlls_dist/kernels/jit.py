@@ -4,20 +4,25 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from functools import cache
+from contextlib import nullcontext
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 
 from mlls_dist.kernels.helper_compiler import HelperCompiler
+from mlls_dist.kernels.turns import turn_at
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(r"^from (mlls_dist[\w.]*) import (\w+)?", re.MULTILINE)
+# Kernels that take this type compile in half the time without the vectoriser, and run no slower.
+_NOT_VECTORISED, _VECTORISES = "CapacityWorkspace", numba.config.LOOP_VECTORIZE
 
 
 def kernel(function: F) -> F:
@@ -68,7 +73,22 @@ def _compile(function: F, **options: object) -> Any:
 def _cached(function: F, **options: bool) -> F:
     dispatcher = _compile(function, **options)
     _enable_caching(dispatcher, function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher.compile = partial(_compile_in_turn, dispatcher.compile, function)
     return cast(F, dispatcher)
+
+
+def _compile_in_turn(compile_for: Callable[[Any], Any], function: Callable[..., Any], signature: Any) -> Any:
+    folder, types = _cache_folder(Path(function.__code__.co_filename)), str(signature)
+    name = hashlib.sha256(f"{function.__qualname__}{types}".encode()).hexdigest()[:16]
+    # numba's own lock comes first, or two threads could each wait for the other.
+    with global_compiler_lock, turn_at(folder / f"{name}.lock") if folder else nullcontext():
+        configured = numba.config.LOOP_VECTORIZE
+        numba.config.LOOP_VECTORIZE = 0 if _NOT_VECTORISED in types else _VECTORISES
+        try:
+            return compile_for(signature)
+        finally:
+            numba.config.LOOP_VECTORIZE = configured
 
 
 def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:

@@ -1,9 +1,11 @@
 """Finds demand that no plan can meet, because lead times would need an order before the first period."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, InputError, refuse
-from mlls_dist.problem.instance import Flags, Floats, Instance
+from mlls_dist.problem.instance import LEFT_OUT, Flags, Floats, Instance
 from mlls_dist.problem.netting import least_lots, with_firm_demand_only
 
 MAX_REQUIREMENT = 1e100  # far beyond use, and far enough from overflow for any cost
@@ -24,7 +26,7 @@ def check_demand_can_be_met(instance: Instance) -> None:
     try:
         refuse([_explain(instance, lots, *lot) for lot in cells[:MOST_LISTED].tolist()], len(cells) - MOST_LISTED)
     except InputError as error:
-        raise InputError(f"{error}\n{_advice(instance)}") from None
+        raise InputError(f"{error}\n{_advice(instance, lots)}") from None
 
 
 def too_early(instance: Instance, lots: Floats) -> Flags:
@@ -54,9 +56,10 @@ def _drawing_lot(instance: Instance, lots: Floats, item: int, period: int) -> tu
     return None
 
 
-def _advice(instance: Instance) -> str:
+def _advice(instance: Instance, lots: Floats) -> str:
+    is_early, unsafe = too_early(instance, lots), least_lots(replace(instance, safety_stock=LEFT_OUT))
     later = "move the demand later" + (" or the start earlier" if instance.calendar else "")
     options = ["--backlog-cost COST plans the rest, and delivers this as soon as it can"]
-    options += ["--phase-in allow builds safety stock up in time"] * ("safety stock" in instance.features)
-    options += ["--past-due allow lists the orders that are overdue"] * ("purchase lead times" in instance.features)
+    options += ["--phase-in allow builds safety stock up in time"] * bool((lots > unsafe)[is_early].any())
+    options += ["--past-due allow lists the orders that are overdue"] * bool(is_early[~instance.is_made].any())
     return f"{'; '.join(options)}. Or add initial stock, shorten a lead time, or {later}."

@@ -108,7 +108,8 @@ def test_the_rule_is_part_of_the_instance(file, tmp_path):
     invoke("convert", file, tmp_path / "kept.json", "--surplus", "forbid")
     assert read_instance(tmp_path / "kept.json").fingerprint == FORBIDDEN.fingerprint
     assert read_instance(tmp_path / "kept.json", surplus="allow").fingerprint == SURPLUS.fingerprint
-    assert "--surplus forbid" in invoke("convert", tmp_path / "kept.json", tmp_path / "kept.xlsx").stderr
+    invoke("convert", tmp_path / "kept.json", tmp_path / "kept.xlsx")
+    assert read_instance(tmp_path / "kept.xlsx").fingerprint == FORBIDDEN.fingerprint
 
 
 def test_any_other_word_is_refused(file):

@@ -1,4 +1,4 @@
-"""What a table was read for, in a line or two."""
+"""What a table was read for, in one line."""
 
 from mlls_dist.errors import listed
 from mlls_dist.formats.tables.names import key_of
@@ -8,7 +8,7 @@ from mlls_dist.formats.tables.values import moment_readings, number_readings
 MOST_UNUSED = 15
 
 
-def account_of(table: Table) -> list[str]:
+def account_of(table: Table) -> str:
     header = table.header
     used = [
         field if key_of(header[column]) == key_of(field) else f"{field} from {header[column]!r:.40}"
@@ -24,7 +24,8 @@ def account_of(table: Table) -> list[str]:
     titles = (f"{header[c]!r:.40}" if c < len(header) and header[c] else f"column {c + 1}" for c in filled)
     unused = f" Not used: {listed(titles, MOST_UNUSED)}." if filled else ""
     name = table.name if key_of(table.kind) in key_of(table.name) else f"{table.name} ({table.kind})"
-    return [f"{name}: {', '.join(used)}.{unused}", *(f"{table.name}: {remark}" for remark in table.remarks)]
+    remarks = "".join(f" {remark[0].upper()}{remark[1:]}" for remark in table.remarks)
+    return f"{name}: {', '.join(used)}.{unused}{remarks}"
 
 
 def _holds_figures(table: Table, column: int) -> bool:

@@ -53,13 +53,15 @@ def still_open(table: Table, ordered: Floats) -> Floats:
     if table.claim("open_quantity") is not None:
         left = table.field("open_quantity", EMPTY)
         left = np.where(left == EMPTY, ordered, left)
-    elif table.claim("delivered") is not None and not _is_open_already(table):
-        if not any(number_readings(word) != (None, None) for word in table.words(table.columns["delivered"])[1]):
-            return np.where(table.flags("delivered") & (ordered > 0), 0.0, ordered)
-        left = np.where(ordered > 0, np.round((ordered - table.field("delivered").clip(min=0)).clip(min=0), 9), ordered)
-        left = np.where(table.field("delivered") > 0, left, ordered)
-    else:
-        table.columns.pop("delivered", None)
+    elif _is_open_already(table) or (column := table.claim("delivered")) is None:
+        return ordered
+    elif any(number_readings(word) != (None, None) for word in table.words(column)[1]):
+        delivered = table.field("delivered")
+        left = np.where((ordered > 0) & (delivered > 0), (ordered - delivered).clip(min=0).round(9), ordered)
+    elif table.holds_flags(column):
+        left = np.where(table.flags("delivered") & (ordered > 0), 0.0, ordered)
+    else:  # such as the day on which an order was received
+        del table.columns["delivered"]
         return ordered
     if count := int((left != ordered).sum()):
         table.remarks.append(f"of {counted(count, 'line')}, only what is still open counts.")

@@ -45,7 +45,7 @@ class _Tables:
 
     @property
     def notes(self) -> list[str]:
-        return [*(line for table in self._opened for line in account_of(table)), *self._notes]
+        return [*map(account_of, self._opened), *self._notes]
 
     def read(self, kind: str, reader: Callable[[Table], Content]) -> Content | None:
         return next(iter(self.read_all(kind, reader)), None)

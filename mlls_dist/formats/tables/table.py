@@ -29,7 +29,10 @@ from mlls_dist.problem.instance import Floats, Ints
 EMPTY, FAULTY = -1, -2  # in place of an index or a number; a faulty cell has been reported
 _NOT_NUMBERS = {"item", "resource", "family", "parent", "component", "level", "position", "due", "release"}
 _NOT_NUMBERS |= {"unit", "batch_unit", "order", "status", "warehouse", "phantom", "type", "active", "is_default"}
-_YES, _NO = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui"}, {"", "no", "n", "false", "0", "nein", "falsch", "non"}
+_YES, _NO = (
+    {"yes", "y", "true", "1", "x", "ja", "wahr", "oui"},
+    {"", "no", "n", "false", "0", "nein", "falsch", "non", "inactive"},
+)
 _BY_PERIOD = {"resources", "families", "orders", *PERIOD_TABLES}
 
 Mask = NDArray[np.bool_]
@@ -84,6 +87,9 @@ class Table:
         cells = self.grid.block(self.rows if rows is None else rows, [column])[:, 0]
         places, at = np.unique(cells, return_inverse=True)
         return at, [text_of(self.grid.values[place]) for place in places.tolist()]
+
+    def holds_flags(self, column: int) -> bool:
+        return all(key_of(word) in _YES | _NO for word in self.words(column)[1])
 
     def flags(self, field: str, rows: Ints | None = None, empty: bool = False) -> Mask:
         """Of a column of yes and no, if there is one."""

@@ -34,6 +34,7 @@ from mlls_dist.solvers.stock_rules.relaxed import relaxed_of
 GUIDE, ECHELON, ANNEALING, SUBPROBLEMS, PROOF = "guide", "echelon", "annealing", "subproblems", "proof"
 LEAST_SHARES = {GUIDE: 0.15, ECHELON: 0.1, ANNEALING: 0.45, SUBPROBLEMS: 0.06, PROOF: 0.1}
 SHARES_IF_EXACT = {GUIDE: 0.7, ECHELON: 0.02, ANNEALING: 0.05, SUBPROBLEMS: 0.02, PROOF: 0.1}
+MOST_CELLS_IF_TINY, SHARES_IF_TINY = 150, {GUIDE: 0.05, ECHELON: 0.02, ANNEALING: 0.1, SUBPROBLEMS: 0.02, PROOF: 0.8}
 # A turn lasts this much effort, and is credited with at most this share of the cost. Gains fade with each.
 TURN_EFFORT, MOST_GAIN, FADING = 50_000_000, 0.002, 0.98
 # For each item and period: the guide's first turn, and checking a plan or building a subproblem.
@@ -71,6 +72,7 @@ class WithStockRules(HighsSearch[SolverParams]):
         self._is_sent = False
         too_large = {PROOF: cells > MOST_CELLS_FOR_PROOF, SUBPROBLEMS: cells > MOST_CELLS_FOR_SUBPROBLEMS}
         least = SHARES_IF_EXACT if relaxed.is_exact else LEAST_SHARES
+        least = SHARES_IF_TINY if PROOF in self.parts and cells <= MOST_CELLS_IF_TINY else least
         self._shares = Shares({part: least[part] for part in self.parts if not too_large.get(part)})
         self._part: str | None = None
         self._effort, self._turn_effort, self._gap = 0, 0, math.inf
