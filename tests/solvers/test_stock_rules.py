@@ -10,6 +10,7 @@ import pytest
 from mlls_dist import InputError, RunError, solve
 from mlls_dist.problem.build import Arc, Item, build_instance
 from mlls_dist.problem.generate import Recipe, generate
+from mlls_dist.problem.netting import rounded_lot_for_lot
 from mlls_dist.problem.resources import resources_of
 from mlls_dist.problem.verify import verify
 from mlls_dist.runs.island import restore, snapshot
@@ -17,11 +18,13 @@ from mlls_dist.solvers.fix_and_optimize.regions import TURNS, Regions
 from mlls_dist.solvers.fix_and_optimize.subproblem import Subproblem
 from mlls_dist.solvers.mip.cuts import strengthen
 from mlls_dist.solvers.mip.formulation import Formulation
+from mlls_dist.solvers.mip.run import Request, Start
 from mlls_dist.solvers.stock_rules.annealing import Annealing
 from mlls_dist.solvers.stock_rules.draft import marks_of
 from mlls_dist.solvers.stock_rules.echelon import EchelonBound
 from mlls_dist.solvers.stock_rules.limits import forced_setups
 from mlls_dist.solvers.stock_rules.relaxed import relaxed_of
+from mlls_dist.solvers.units import standard_units
 from tests.helpers.optima import brute_force, optimum
 from tests.helpers.searches import new_island
 from tests.helpers.strategies import (
@@ -159,3 +162,13 @@ def test_the_echelon_bound_knows_what_lot_rules_leave_over():
     while echelon.iterations < 400:
         echelon.advance()
     assert brute_force(relaxed.instance) + relaxed.offset == 6 and 100 < echelon.bound <= brute_force(instance)
+
+
+def test_a_start_with_multiples_leads_to_no_bound_that_holds_only_for_its_setups():
+    instance = standard_units(
+        generate(Recipe(items=6, periods=8, levels=3, backlog=3, lot_multiple=2, seed=4))
+    ).instance
+    lots, events = rounded_lot_for_lot(instance), []
+    start = Start(lots > 0, verify(instance, lots).cost, lots)
+    Request(instance, "textbook", 0.0, 1, 1, start, False).run(events.append)
+    assert 0 < max(event.bound or 0 for event in events) <= verify(instance, annealed(instance, 1).draft.lots).cost

@@ -29,10 +29,8 @@ from mlls_dist.problem.instance import Floats, Ints
 EMPTY, FAULTY = -1, -2  # in place of an index or a number; a faulty cell has been reported
 _NOT_NUMBERS = {"item", "resource", "family", "parent", "component", "level", "position", "due", "release"}
 _NOT_NUMBERS |= {"unit", "batch_unit", "order", "status", "warehouse", "phantom", "type", "active", "is_default"}
-_YES, _NO = (
-    {"yes", "y", "true", "1", "x", "ja", "wahr", "oui"},
-    {"", "no", "n", "false", "0", "nein", "falsch", "non", "inactive"},
-)
+_YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui"}
+_NO = {"", "no", "n", "false", "0", "nein", "falsch", "non", "inactive"}
 _BY_PERIOD = {"resources", "families", "orders", *PERIOD_TABLES}
 
 Mask = NDArray[np.bool_]

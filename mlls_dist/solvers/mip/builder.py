@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlls_dist.problem.families import NO_FAMILY, families_of
+from mlls_dist.problem.families import NO_FAMILY, families_of, family_setups
 from mlls_dist.problem.instance import LOT_RULES, Flags, Floats, Instance, Ints
 from mlls_dist.problem.lot_rules import lot_counts, smallest_lots, snapped
 from mlls_dist.problem.netting import by_lead
@@ -52,6 +52,12 @@ class Builder:
     @property
     def integers(self) -> Ints:
         return np.concatenate([self.binaries, self.counts[self.counts != ABSENT]])
+
+    def integers_of(self, lots: Floats) -> Floats:
+        """The values of `integers` in this plan."""
+        values = lots > 0, family_setups(self.instance, lots > 0), lot_counts(self.instance, lots)
+        columns = self.setups, self.family_setups, self.counts
+        return np.concatenate([some[at != ABSENT] for some, at in zip(values, columns, strict=True)], dtype=np.float64)
 
     def add_layer(
         self,

@@ -64,6 +64,7 @@ class Start(NamedTuple):
 
     setups: Flags
     cost: float
+    lots: Floats | None = None
 
 
 class Request(NamedTuple):
@@ -197,13 +198,16 @@ class Run:
         self, arrays: Arrays, options: dict[str, Any], part: Part, elsewhere: float, is_retry: bool = False
     ) -> tuple[float, Flags | None]:
         """Its bound, and the setup that leaks most in HiGHS's last plan. `elsewhere` bounds the other parts."""
-        setups, best, money = self.formulation.setups, self.best, self._money
+        best, money = self.best, self._money
         highs = arrays._replace(cost=arrays.cost / money).to_highs(
             self.formulation.integers, mip_rel_gap=max(self.request.gap, PROOF_GAP), mip_abs_gap=0.0, **options
         )
         self.formulation.fix_setups(highs, part.opened, part.closed)
         if best.cost < math.inf and best.setups[part.opened].all() and not best.setups[part.closed].any():
-            highs.setSolution(setups.size, setups.ravel().astype(np.int32), best.setups.ravel().astype(np.float64))
+            # With any integer left open, HiGHS would first search those alone, and report that search's bounds.
+            columns = self.formulation.integers.astype(np.int32)
+            values = self.formulation.integers_of(best.setups * 1.0 if best.lots is None else best.lots)
+            highs.setSolution(len(columns), columns, values)
         highs.cbMipImprovingSolution.subscribe(lambda event: self._take_plan(np.array(event.data_out.mip_solution)))
 
         def look(event: Any) -> None:
@@ -251,7 +255,7 @@ class Run:
                     lots, cost = better, better_cost
                     break
         if cost < self.best.cost:
-            self.best = Start(lots > 0, cost)
+            self.best = Start(lots > 0, cost, lots)
             plain = None if model is exact else lots_for(exact, lots > 0, lots)
             is_as_good = plain is not None and exact_cost(exact, plain) <= cost * (1 + ALLOWANCE_WORTH)
             self.send(Event(plain if is_as_good else lots, None))

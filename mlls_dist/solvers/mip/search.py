@@ -100,7 +100,8 @@ class Mip(HighsSearch[MipParams]):
             self.offer(rounded_lot_for_lot(self.instance))
         if self.instance.may_be_late.any():
             self.offer(rounded_lot_for_lot(with_firm_demand_only(self.instance)))
-        self._start = Start(self.lots() > 0, self.cost / self.standard.money) if self.cost < math.inf else None
+        if self.cost < math.inf:
+            self._start = Start(self.lots() > 0, self.cost / self.standard.money, self.lots() / self.standard.unit)
         self._has_started = True
 
     def _take(self, event: Event) -> None:
