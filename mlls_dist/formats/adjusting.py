@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlls_dist.errors import InputError, counted, listed
+from mlls_dist.errors import InputError, counted, listed, printable
 from mlls_dist.formats.tables.reading import Reading
 from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.problem.lead_times import check_demand_can_be_met
@@ -38,7 +38,11 @@ def adjusted(instance: Instance, reading: Reading, is_from_tables: bool) -> Inst
             which = listed((f"{item} up to {instance.period_name(last)}" for item, last in rows), 8)
             notes.append(f"Safety stock that cannot be rebuilt in time is phased in, and is lower for {which}.")
             instance = replace(instance, wanted_safety_stock=wanted)
-    check_demand_can_be_met(instance)
+    try:
+        check_demand_can_be_met(instance)
+    except InputError as error:  # the cause may lie in what was left out
+        reading_notes = "".join(f"\n  {printable(note)}" for note in notes)
+        raise InputError(f"{error}\nHow it was read:{reading_notes}" if notes else str(error)) from None
     return replace(instance, notes=tuple(notes))
 
 

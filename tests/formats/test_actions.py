@@ -21,7 +21,7 @@ def test_demand_that_cannot_be_met_is_explained_and_then_planned_late(tmp_path):
     plant = save_folder(tmp_path / "plant", **TABLES)
     refusal = invoke("solve", plant, "--past-due", "forbid").stderr
     assert "'WIRE' has a lead time of 2 and would have to be ordered before period 1 (6 short)" in refusal
-    assert "--backlog-cost" in refusal
+    assert "--backlog-cost" in refusal and "How it was read:" in refusal
     for name in ("plan.xlsx", "plan.html"):
         invoke("solve", plant, "--past-due", "forbid", "--backlog-cost", 50, "--out", tmp_path / name)
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")

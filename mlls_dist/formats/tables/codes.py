@@ -8,6 +8,7 @@ from functools import cached_property
 from mlls_dist.errors import suggestion
 from mlls_dist.formats.cells import plain_text
 from mlls_dist.formats.tables.grid import tidy
+from mlls_dist.formats.tables.names import key_of
 
 _LABELLED = re.compile(r"\[(.+?)\]\s")  # Odoo's `[code] name`
 
@@ -37,8 +38,9 @@ class Codes:
         return self._folded.get(_fold(_code_in(text))) if found is None else found
 
     def may_mean(self, text: str) -> bool:
-        """Whether it is one of them, but perhaps for case and leading zeros."""
-        return self.find_in_any_case(text) is not None or self._unpadded.get(_code_in(text).lstrip("0")) is not None
+        """Whether it is one of them, but perhaps for case, leading zeros, punctuation or words that follow."""
+        code = _code_in(text)
+        return self.find(text) is not None or not self._bare.isdisjoint(map(_bare, (code, *code.split()[:1])))
 
     def unknown(self, text: str) -> str:
         code, kinds = _code_in(text), "families" if self.kind == "family" else f"{self.kind}s"
@@ -49,6 +51,10 @@ class Codes:
         elif not (advice := suggestion(code, self.names)).startswith("did you mean"):
             advice = f"correct it, or add it to the {kinds}"
         return f"{code!r:.60} is not among the {kinds}; {advice}"
+
+    @cached_property
+    def _bare(self) -> set[str]:
+        return {_bare(_code_in(name)) for name in self.names}
 
     @cached_property
     def _tidied(self) -> dict[str, int | None]:
@@ -70,6 +76,10 @@ class Codes:
 def _code_in(text: str) -> str:
     labelled = _LABELLED.match(text)
     return labelled[1].strip() if labelled else text
+
+
+def _bare(code: str) -> str:
+    return key_of(code).lstrip("0")
 
 
 def _fold(text: str) -> str:

@@ -206,7 +206,7 @@ class Run:
         if best.cost < math.inf and best.setups[part.opened].all() and not best.setups[part.closed].any():
             # With any integer left open, HiGHS would first search those alone, and report that search's bounds.
             columns = self.formulation.integers.astype(np.int32)
-            values = self.formulation.integers_of(best.setups * 1.0 if best.lots is None else best.lots)
+            values = self.formulation.integers_of(best.setups.astype(np.float64) if best.lots is None else best.lots)
             highs.setSolution(len(columns), columns, values)
         highs.cbMipImprovingSolution.subscribe(lambda event: self._take_plan(np.array(event.data_out.mip_solution)))
 

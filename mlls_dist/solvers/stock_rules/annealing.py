@@ -7,7 +7,7 @@ from mlls_dist.problem.instance import Floats, Instance
 from mlls_dist.solvers.jobs import UNIT_EFFORT
 from mlls_dist.solvers.loads import cost_at_stake, usual_prices
 from mlls_dist.solvers.stock_rules.decode import PLANNED
-from mlls_dist.solvers.stock_rules.draft import SLIDING, new_draft, new_journal, parts_of
+from mlls_dist.solvers.stock_rules.draft import NO_MARK, SLIDING, new_draft, new_journal, parts_of
 from mlls_dist.solvers.stock_rules.moves import Job, work_on
 
 ROW_EFFORT, PERIOD_EFFORT = 40, 4  # of planning one item
@@ -45,10 +45,16 @@ class Annealing:
         return self._work(0) + len(self.instance.arc_parent) * self.instance.periods
 
     def load_lot_for_lot(self) -> int:
-        """But what may be late waits until its components are sure to be there."""
+        """But what may be late, and leaves some component short, waits until its components are sure to be there."""
         instance, model = self.instance, parts_of(self.instance)[0]
-        waits = instance.may_be_late[:, None] & (np.arange(instance.periods) < model.unlimited_from[:, None])
-        return self.load(np.where(waits, 0.0, SLIDING))
+        effort = self.load(np.full(instance.demand.shape, SLIDING))
+        is_blocked = self.draft.shortage > 0
+        if not (is_blocked.any() and instance.may_be_late.any()):
+            return effort
+        for parent, component in zip(instance.arc_parent[::-1], instance.arc_component[::-1], strict=True):
+            is_blocked[parent] |= is_blocked[component]
+        is_early = np.arange(instance.periods) < model.unlimited_from[:, None]
+        return effort + self.load(np.where(is_early & (is_blocked & instance.may_be_late)[:, None], NO_MARK, SLIDING))
 
     def aim_at(self, marks: Floats) -> None:
         """Before the round, take as many of these marks as leave no component short."""

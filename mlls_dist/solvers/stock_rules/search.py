@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mlls_dist.problem.instance import Flags, Floats
+from mlls_dist.problem.instance import Flags, Floats, Instance
 from mlls_dist.problem.resources import overload_of, resources_of
 from mlls_dist.solvers.base import SolverParams
 from mlls_dist.solvers.fix_and_optimize.regions import Regions
@@ -25,6 +25,7 @@ from mlls_dist.solvers.lagrangian.search import Lagrangian
 from mlls_dist.solvers.loads import overload_penalty
 from mlls_dist.solvers.mip.highs_search import HighsSearch
 from mlls_dist.solvers.mip.search import Mip, MipParams
+from mlls_dist.solvers.plain import bound_with_backlog, plain_of
 from mlls_dist.solvers.shares import Shares
 from mlls_dist.solvers.stock_rules.annealing import Annealing
 from mlls_dist.solvers.stock_rules.draft import SLIDING, marks_of
@@ -60,9 +61,13 @@ class WithStockRules(HighsSearch[SolverParams]):
         super().start()
         instance, cells = self.standard.instance, self.instance.demand.size
         self.relaxed = relaxed = relaxed_of(self.instance)
-        kind = self._guide_kind()
+        # Without capacity, plans that are on time are a good start and quickly had, though their bounds do not hold.
+        on_time = relaxed.instance if relaxed.instance.families else plain_of(relaxed.instance)
+        led = on_time if self._guide_kind(on_time) is Lagrangian else relaxed.instance
+        self._late_bound = None if led is relaxed.instance else bound_with_backlog(relaxed.instance)
+        kind = self._guide_kind(led)
         params = self.params if isinstance(self.params, kind.Params) else kind.Params.parse({"gap": self.params.gap})
-        self.guide: Any = kind(relaxed.instance, params, self.seed)  # type: ignore[arg-type]
+        self.guide: Any = kind(led, params, self.seed)  # type: ignore[arg-type]
         self.annealing = Annealing(instance, self.seed)
         self.echelon = None if instance.may_be_late.any() else EchelonBound(instance)
         self._random = np.random.RandomState(np.random.MT19937(self.seed))
@@ -71,7 +76,7 @@ class WithStockRules(HighsSearch[SolverParams]):
         self._asked: Subproblem | None = None
         self._is_sent = False
         too_large = {PROOF: cells > MOST_CELLS_FOR_PROOF, SUBPROBLEMS: cells > MOST_CELLS_FOR_SUBPROBLEMS}
-        least = SHARES_IF_EXACT if relaxed.is_exact else LEAST_SHARES
+        least = SHARES_IF_EXACT if relaxed.is_exact and led is relaxed.instance else LEAST_SHARES
         least = SHARES_IF_TINY if PROOF in self.parts and cells <= MOST_CELLS_IF_TINY else least
         self._shares = Shares({part: least[part] for part in self.parts if not too_large.get(part)})
         self._part: str | None = None
@@ -112,12 +117,13 @@ class WithStockRules(HighsSearch[SolverParams]):
         for solver in filter(None, (self.guide, self._mip)):
             solver.close()
 
-    def _guide_kind(self) -> type[Lagrangian] | type[FixAndOptimize]:
-        return Lagrangian if self.relaxed.instance.features <= Lagrangian.supported_features else FixAndOptimize
+    def _guide_kind(self, instance: Instance) -> type[Lagrangian] | type[FixAndOptimize]:
+        return Lagrangian if instance.features <= Lagrangian.supported_features else FixAndOptimize
 
     def _publish(self) -> None:
         guide, mip = self.guide, self._mip
-        led = None if guide.lower_bound is None else max(guide.lower_bound + self.relaxed.offset, 0.0)
+        led = guide.lower_bound if self._late_bound is None else self._late_bound
+        led = None if led is None else max(led + self.relaxed.offset, 0.0)
         echelon = self.echelon.bound * self.standard.money if self.echelon else None
         self.claim(self.lower_bound, led, echelon, mip.lower_bound if mip else None)
         self.proved_infeasible = self.cost == math.inf and any(one.proved_infeasible for one in (guide, mip) if one)
@@ -174,7 +180,7 @@ class WithStockRules(HighsSearch[SolverParams]):
             return effort if annealing.is_under_way else effort + self._offer_draft()
         best, marks, heat = self._best(), self._migrant, HEATS[self._rounds % len(HEATS)]
         if not len(marks) and self._guide_has_news:
-            marks, self._start_cost = marks_of(self.relaxed.instance, self.guide.lots()), self.guide.cost
+            marks, self._start_cost = marks_of(self.guide.instance, self.guide.lots()), self.guide.cost
             marks = np.where(marks > 0, marks / self.standard.unit, marks)
         if len(marks) or best is None:
             effort = annealing.load_lot_for_lot()
@@ -243,5 +249,5 @@ class LagrangianWithStockRules(WithStockRules):
 class FixAndOptimizeWithStockRules(WithStockRules):
     parts = (GUIDE, ECHELON, ANNEALING, SUBPROBLEMS)
 
-    def _guide_kind(self) -> type[FixAndOptimize]:
+    def _guide_kind(self, instance: Instance) -> type[FixAndOptimize]:
         return FixAndOptimize

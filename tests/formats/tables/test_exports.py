@@ -205,6 +205,7 @@ def test_erpnext_lines_outrank_their_orders_columns(tmp_path):
             "has 4 here, but 3",
         ),
         ({"stock": "item,qty\nWIRE,1\nlamp,4\n"}, "did you mean 'LAMP'?"),
+        ({"receipts": "item,due,qty\nWIRE,1,1\nLAMP.,1,4\n"}, "did you mean 'LAMP'?"),
         ({"stock": "a,b\n1,2\n"}, "leave it out with --table stock="),
         ({"Purchase Order": "item,release,due,quantity,release_before_start\nLAMP,1,1,5,\n"}, "this is a plan"),
         ({"Work Order": "item,1\nLAMP,1\n", "Work Order (1)": "item,1\nLAMP,1\n"}, "both hold the receipts"),
