@@ -1,15 +1,12 @@
 """A bill of materials: a parent on each row, a parent on the first of its rows, or indented by level."""
 
-import math
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mlls_dist.errors import counted, listed
+from mlls_dist.formats.tables.bom_arcs import Line, check_loops, merged, take_id_as_position
 from mlls_dist.formats.tables.bom_lines import are_pieces, claim_units, drop_unused_lists, line_factors
 from mlls_dist.formats.tables.codes import Codes
 from mlls_dist.formats.tables.items import typed_as_phantom
@@ -19,19 +16,10 @@ from mlls_dist.formats.tables.table import EMPTY, FAULTY, Mask, Table
 from mlls_dist.formats.tables.values import text_of
 from mlls_dist.problem.build import Arc
 from mlls_dist.problem.instance import Floats, Ints
-from mlls_dist.problem.structure import describe_loop, levels_and_loops
 
 # A spreadsheet makes 0.1 of the level .1
 _LEVEL = re.compile(r"([-.*_+>\u2026 ]*|0[.,])([0-9]{1,7})(?:[.,]0+)?")
 _NAMED = re.compile(r".*(?::| for| of) +(\S+)")  # in a title
-
-
-class _Line(NamedTuple):
-    row: int
-    parent: int
-    component: int
-    quantity: float
-    listing: int  # the row on which this list of the parent's components began
 
 
 class Bom(NamedTuple):
@@ -47,9 +35,7 @@ def read_bom(table: Table, items: Codes, measures: Measures) -> Bom:
     parent = columns.get("parent", columns.get("item"))
     if component is None or (not is_indented and product is None and parent in (None, component)):
         lacking = [field for field in ("parent", "component") if field not in columns]
-        one_list = ", and no cell above the header that names the product," * (
-            len(lacking) == 2 or lacking == ["parent"]
-        )
+        one_list = ", and no cell above the header that names the product," * ("parent" in lacking)
         table.refuse_header(*(["component"] if is_indented or "item" in columns else lacking), otherwise=one_list)
     if table.other_columns:  # one of them may be the quantity
         table.expect("quantity")
@@ -74,7 +60,7 @@ def read_bom(table: Table, items: Codes, measures: Measures) -> Bom:
             is_line &= np.isin(table.rows, [line.row for line in lines])
     else:
         rows = zip(table.rows.tolist(), components.tolist(), amounts.tolist(), strict=True)
-        listed_lines = (_Line(row, product or 0, item, amount, 0) for row, item, amount in rows)
+        listed_lines = (Line(row, product or 0, item, amount, 0) for row, item, amount in rows)
         lines = list(_indented(table, items, components, amounts) if product is None else listed_lines)
         is_line = np.isin(table.rows, [line.row for line in lines])
     _check_lines(table, component, components, quantities, is_line)
@@ -82,9 +68,9 @@ def read_bom(table: Table, items: Codes, measures: Measures) -> Bom:
     phantoms |= _phantom_components(table, items, components, is_line)
     lines = [line for line in lines if min(line.parent, line.component) >= 0]
     if columns.get("item") not in (None, component, parent if is_flat else None):
-        _take_as_position(table, lines, components)
-    arcs = _merged(table, items, lines, components, is_indented)
-    _check_loops(table, items, arcs)
+        take_id_as_position(table, lines, components)
+    arcs = merged(table, items, lines, components, is_indented)
+    check_loops(table, items, arcs)
     names = items.names
     return Bom(
         [Arc(names[line.parent], names[line.component], line.quantity) for line in arcs], phantoms - {EMPTY, FAULTY}
@@ -109,7 +95,7 @@ def _product_of_a_list(table: Table, items: Codes) -> int | None:
     return product
 
 
-def _with_factors(table: Table, lines: list[_Line], factors: Floats) -> list[_Line]:
+def _with_factors(table: Table, lines: list[Line], factors: Floats) -> list[Line]:
     if (factors == 1).all():
         return lines
     at = table.rows.searchsorted([line.row for line in lines])
@@ -126,41 +112,14 @@ def _phantom_components(table: Table, items: Codes, components: Ints, is_line: M
     return set(components[is_marked].tolist())
 
 
-def _take_as_position(table: Table, lines: list[_Line], components: Ints) -> None:
-    """A spare column `ID` tells lines apart, unless one value stands for several pairs, as a whole list's would."""
-    column = table.columns.pop("item")
-    ids = dict(zip(table.rows.tolist(), table.cells(column).tolist(), strict=True))
-    pairs = {(ids[line.row], line.parent, line.component) for line in lines}
-    if (
-        "position" in table.columns
-        or key_of(table.header[column]) != "id"
-        or len(pairs) > len({id_ for id_, *_ in pairs})
-    ):
-        return
-    # An explosion repeats the lines of a shared subassembly. If their IDs differ, those only count the rows.
-    explosions = _explosions(table, lines, components)
-    if len(pairs) < len(lines) or all(explosions[line.parent] == 1 for line in lines):
-        table.columns["position"] = column
-
-
-def _explosions(table: Table, lines: list[_Line], components: Ints) -> defaultdict[int, int]:
-    """By parent: how often a table with levels may list its components."""
-    counts = defaultdict(lambda: 1)  # type: defaultdict[int, int]
-    if "level" in table.columns:
-        levels = dict(zip(table.rows.tolist(), table.cells(table.columns["level"]).tolist(), strict=True))
-        counts.update(Counter(components.tolist()))
-        for parent in {line.parent for line in lines if levels[line.row] == levels[int(table.rows[0])]}:
-            counts[parent] = counts.get(parent, 0) + 1
-    return counts
-
-
 def _for_one_parent(table: Table, quantities: Floats) -> Floats:
     """SAP multiplies one of its columns through the levels."""
     title = table.header[table.columns["quantity"]] if "quantity" in table.columns else ""
     marks = [_LEVEL.fullmatch(text) for text in table.texts(table.columns["level"])]
     if key_of(title) != key_of(MULTIPLIED_THROUGH) or table.is_given("quantity") or not all(marks):
         return quantities
-    above, path = np.ones(len(marks)), []  # type: Floats, list[tuple[int, float]]
+    above = np.ones(len(marks))
+    path: list[tuple[int, float]] = []
     for place, level in enumerate(int(mark[2]) for mark in marks if mark):
         path = [entry for entry in path if entry[0] < level]
         above[place] = path[-1][1] if path else max(quantities[place], 1) if level == 0 else 1
@@ -184,7 +143,7 @@ def _check_lines(table: Table, column: int, components: Ints, quantities: Floats
 
 def _flat(
     table: Table, column: int, parents: Ints, components: Ints, quantities: Floats, measures: Measures
-) -> Iterator[_Line]:
+) -> Iterator[Line]:
     batches = times(table.field("batch_size", EMPTY), measures.factors(table, parents, "batch_unit"))
     if "batch_size" in table.columns:
         table.note_each(batches == 0, [table.columns["batch_size"]], lambda _: "a batch cannot be 0 parents")
@@ -209,10 +168,10 @@ def _flat(
         batch = size if size > 0 else batch
         if parent == EMPTY and component != EMPTY:
             table.note(row, column, "the parent is missing")
-        yield _Line(row, parent, component, quantity / batch, listing)
+        yield Line(row, parent, component, quantity / batch, listing)
 
 
-def _indented(table: Table, items: Codes, components: Ints, quantities: Floats) -> Iterator[_Line]:
+def _indented(table: Table, items: Codes, components: Ints, quantities: Floats) -> Iterator[Line]:
     column = table.columns["level"]
     marks = [_LEVEL.fullmatch(text) for text in table.texts(column)]
     levels = [int(mark[2]) if mark else FAULTY for mark in marks]
@@ -250,7 +209,7 @@ def _indented(table: Table, items: Codes, components: Ints, quantities: Floats) 
             continue
         del path[depth:]
         if path:
-            yield _Line(row, path[-1][0], item, quantity, path[-1][1])
+            yield Line(row, path[-1][0], item, quantity, path[-1][1])
         elif item == EMPTY:
             table.note(row, None, "the product is missing")
         elif quantity > 0 and quantity != 1:
@@ -264,60 +223,3 @@ def _product_in_title(table: Table, items: Codes) -> int | None:
     found = {items.find(text) for text in texts if text} - {None}
     found = found or {items.find(named[1]) for named in map(_NAMED.fullmatch, texts) if named} - {None}
     return found.pop() if len(found) == 1 else None
-
-
-def _merged(table: Table, items: Codes, lines: list[_Line], components: Ints, is_indented: bool) -> list[_Line]:
-    """One line an arc. A component in several positions of one list adds up; a list that is repeated counts once."""
-    positions = (
-        dict(zip(table.rows.tolist(), table.cells(table.columns["position"]).tolist(), strict=True))
-        if "position" in table.columns
-        else {}
-    )
-    lists: defaultdict[tuple[int, int], dict[int, _Line]] = defaultdict(dict)
-    seen: dict[tuple[int, int, int | None], _Line] = {}
-    explosions, repeats, added = _explosions(table, lines, components), Counter[int](), 0
-    for line in lines:
-        if not is_indented and not line.listing:  # only positions tell a second use from a doubled row
-            twin = seen.setdefault((line.parent, line.component, positions.get(line.row)), line)
-            if twin is not line:
-                repeats[twin.row] += 1
-                if repeats[twin.row] >= explosions[line.parent] or twin.quantity != line.quantity:
-                    arc = f"{items.names[line.parent]!r} -> {items.names[line.component]!r}"
-                    table.note(
-                        line.row,
-                        None,
-                        f"{arc} is also in row {twin.row + 1}; list it once, with the quantities added up",
-                    )
-                continue
-        one = lists[line.parent, line.listing]
-        earlier = one.get(line.component)
-        one[line.component] = earlier._replace(quantity=earlier.quantity + line.quantity) if earlier else line
-        added += earlier is not None
-    if added:
-        table.remarks.append(f"{counted(added, 'line')} added to another of the same parent and component.")
-
-    first: dict[int, tuple[int, dict[int, _Line]]] = {}
-    for (parent, listing), one in lists.items():
-        row, kept = first.setdefault(parent, (listing, one))
-        if kept is not one and (differing := _differing(kept, one)):
-            names = listed(repr(items.names[component]) for component in differing)
-            advice = "keep one list, with quantities for one parent"
-            table.note(
-                listing, None, f"{items.names[parent]!r} differs from its list at row {row + 1} in {names}; {advice}"
-            )
-    return [line for _, kept in first.values() for line in kept.values()]
-
-
-def _differing(one: dict[int, _Line], other: dict[int, _Line]) -> list[int]:
-    same = {c for c in one.keys() & other.keys() if math.isclose(one[c].quantity, other[c].quantity)}
-    return sorted((one.keys() | other.keys()) - same)
-
-
-def _check_loops(table: Table, items: Codes, arcs: list[_Line]) -> None:
-    rows: defaultdict[int, dict[int, int]] = defaultdict(dict)
-    for line in arcs:
-        rows[line.component][line.parent] = line.row
-    for loop in levels_and_loops(rows)[1]:
-        at = [rows[component][parent] for parent, component in pairwise(loop)]
-        where = f" (rows {listed((str(row + 1) for row in at), 20)})" if len(at) > 1 else ""
-        table.note(max(at), None, describe_loop([items.names[item] for item in loop]) + where)
