@@ -21,8 +21,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(r"^from (mlls_dist[\w.]*) import (\w+)?", re.MULTILINE)
-# Kernels that take this type compile in half the time without the vectoriser, and run no slower.
-_NOT_VECTORISED, _VECTORISES = "CapacityWorkspace", numba.config.LOOP_VECTORIZE
 
 
 def kernel(function: F) -> F:
@@ -79,16 +77,11 @@ def _cached(function: F, **options: bool) -> F:
 
 
 def _compile_in_turn(compile_for: Callable[[Any], Any], function: Callable[..., Any], signature: Any) -> Any:
-    folder, types = _cache_folder(Path(function.__code__.co_filename)), str(signature)
-    name = hashlib.sha256(f"{function.__qualname__}{types}".encode()).hexdigest()[:16]
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    name = hashlib.sha256(f"{function.__qualname__}{signature}".encode()).hexdigest()[:16]
     # numba's own lock comes first, or two threads could each wait for the other.
     with global_compiler_lock, turn_at(folder / f"{name}.lock") if folder else nullcontext():
-        configured = numba.config.LOOP_VECTORIZE
-        numba.config.LOOP_VECTORIZE = 0 if _NOT_VECTORISED in types else _VECTORISES
-        try:
-            return compile_for(signature)
-        finally:
-            numba.config.LOOP_VECTORIZE = configured
+        return compile_for(signature)
 
 
 def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:

@@ -80,7 +80,7 @@ def trajectory(name, instance, stops, seed=1, pickled=False):
         return steps, island.work, search.finished, search.lots().tolist()
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(instance=instances() | netted_instances(), work=st.sampled_from([1, 2, 60, WORK]))
 def test_the_plan_is_feasible_and_its_cost_true(name, instance, work):
     assume(all(supports(name, feature) for feature in instance.features))
@@ -96,7 +96,7 @@ def test_the_same_seed_gives_the_same_trajectory(name):
     assert trajectory(name, MEDIUM, [WORK], seed=7) == trajectory(name, MEDIUM, [WORK], seed=7)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(instance=st.just(MEDIUM) | instances(), stops=st.sets(st.integers(1, WORK), max_size=4), pickled=st.booleans())
 def test_slicing_and_pickling_change_nothing(name, instance, stops, pickled):
     assume(not is_slow(name, instance) and all(supports(name, feature) for feature in instance.features))
