@@ -19,8 +19,8 @@ def account_of(table: Table) -> str:
     taken = {*table.columns.values(), *read}
     widest = int(table.grid.widths[table.rows].max(initial=0))
     filled = [column for column in range(widest) if column not in taken and table.cells(column).any()]
-    # Where the list is cut, those that are likelier to matter stay on it.
-    filled.sort(key=lambda column: len(filled) > MOST_UNUSED and not _holds_figures(table, column))
+    if len(filled) > MOST_UNUSED:  # the list is cut, so those that are likelier to matter come first
+        filled.sort(key=lambda column: not _holds_figures(table, column))
     titles = (f"{header[c]!r:.40}" if c < len(header) and header[c] else f"column {c + 1}" for c in filled)
     unused = f" Not used: {listed(titles, MOST_UNUSED)}." if filled else ""
     name = table.name if key_of(table.kind) in key_of(table.name) else f"{table.name} ({table.kind})"

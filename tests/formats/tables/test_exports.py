@@ -295,3 +295,9 @@ def test_the_starter_tables_solve_and_keep_their_rules_in_every_format(tmp_path)
     for name in ("copy", "copy.xlsx", "copy.json"):
         invoke("convert", tmp_path / "plant", tmp_path / name)
         assert read_instance(tmp_path / name).fingerprint == starter.fingerprint
+
+
+def test_a_long_list_of_unused_columns_keeps_those_with_figures(tmp_path):
+    words = [f"Remark {letter}" for letter in "abcdefghijklmnop"]
+    items = f"item,setup_cost,holding_cost,{','.join(words)},Reorder level\nLAMP,1,1,{'text,' * len(words)}40\n"
+    assert "Not used: 'Reorder level', 'Remark a'" in read(tmp_path, items=items).notes[1]
