@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/mlls-dist sweep mlls_dist/cli/starter.toml --out results/demo
 
-# Three, since the tests of Ray spend much of their time waiting.
+# A third process fills the time in which the tests of Ray wait.
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 

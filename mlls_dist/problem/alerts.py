@@ -8,6 +8,7 @@ import numpy as np
 
 from mlls_dist.errors import counted, listed, printable
 from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.lead_times import too_early
 from mlls_dist.problem.netting import least_lots, with_firm_demand_only
 from mlls_dist.problem.orders import label_of
 from mlls_dist.problem.tolerances import ROUNDING, tolerances_of, without_dust
@@ -91,8 +92,7 @@ class _Causes:
     def __init__(self, instance: Instance) -> None:
         """By item: one that would be needed too early for it, and from when that no longer matters."""
         self._instance, self._blocked = instance, dict[int, tuple[int, int]]()
-        is_early = (least_lots(instance) > 0) & (np.arange(instance.periods) < instance.earliest[:, None])
-        for item in np.flatnonzero(is_early.any(axis=1)).tolist():
+        for item in np.flatnonzero(too_early(instance, least_lots(instance)).any(axis=1)).tolist():
             self._blocked[item] = int(instance.earliest[item]), item
         for parent, component in zip(
             instance.arc_parent[::-1].tolist(), instance.arc_component[::-1].tolist(), strict=True

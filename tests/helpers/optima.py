@@ -5,9 +5,12 @@ import math
 
 import highspy
 import numpy as np
+import pytest
 
+from mlls_dist import RunError, solve
 from mlls_dist.problem.verify import needs_of
 from mlls_dist.solvers.mip.formulation import Formulation
+from tests.helpers.strategies import rescaled
 
 
 def brute_force(instance):
@@ -97,3 +100,13 @@ def optimum(instance, formulation="multi-commodity"):
     highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
     highs.run()
     return highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else math.inf
+
+
+def assert_auto_proves_the_optimum_in_other_units(instance, seed):
+    best, (other, money) = brute_force(instance), rescaled(instance, seed)
+    if best == math.inf:
+        with pytest.raises(RunError, match="proved infeasible"):
+            solve(other)
+    else:
+        solution = solve(other)
+        assert solution.gap == 0 and solution.cost / money == pytest.approx(best, rel=1e-6, abs=1e-6)

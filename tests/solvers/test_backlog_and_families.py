@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from mlls_dist import RunError, solve
+from mlls_dist import solve
 from mlls_dist.problem.build import Arc, FamilyRecord, Item, ResourceRecord, Usage, build_instance
 from mlls_dist.problem.netting import lot_for_lot
 from mlls_dist.problem.resources import overload_of, resources_of
@@ -15,10 +15,9 @@ from mlls_dist.solvers.fix_and_optimize.subproblem import Subproblem
 from mlls_dist.solvers.mip.cuts import strengthen
 from mlls_dist.solvers.mip.formulation import Formulation
 from mlls_dist.solvers.plain import bound_with_backlog, plain_of
-from tests.helpers.optima import brute_force, optimum
+from tests.helpers.optima import assert_auto_proves_the_optimum_in_other_units, brute_force, optimum
 from tests.helpers.strategies import (
     random_instance,
-    rescaled,
     small_rich_instance,
     with_backlog_and_families,
     with_resources,
@@ -40,14 +39,7 @@ def test_every_formulation_and_bound_agrees_with_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(100, 110))
 def test_auto_proves_the_optimum_in_any_units(seed):
-    instance = small_rich_instance(seed)
-    best, (other, money) = brute_force(instance), rescaled(instance, seed)
-    if best == math.inf:
-        with pytest.raises(RunError, match="proved infeasible"):
-            solve(other)
-    else:
-        solution = solve(other)
-        assert solution.gap == 0 and solution.cost / money == pytest.approx(best, rel=1e-6, abs=1e-6)
+    assert_auto_proves_the_optimum_in_other_units(small_rich_instance(seed), seed)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mlls_dist import InputError, RunError, solve
+from mlls_dist import InputError, solve
 from mlls_dist.problem.build import Arc, Item, build_instance
 from mlls_dist.problem.generate import Recipe, generate
 from mlls_dist.problem.netting import rounded_lot_for_lot
@@ -25,11 +25,10 @@ from mlls_dist.solvers.stock_rules.echelon import EchelonBound
 from mlls_dist.solvers.stock_rules.limits import forced_setups
 from mlls_dist.solvers.stock_rules.relaxed import relaxed_of
 from mlls_dist.solvers.units import standard_units
-from tests.helpers.optima import brute_force, optimum
+from tests.helpers.optima import assert_auto_proves_the_optimum_in_other_units, brute_force, optimum
 from tests.helpers.searches import new_island
 from tests.helpers.strategies import (
     random_instance,
-    rescaled,
     small_running_instance,
     with_backlog_and_families,
     with_resources,
@@ -61,14 +60,7 @@ def test_every_formulation_and_the_relaxation_agree_with_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(100, 108))
 def test_auto_proves_the_optimum_in_any_units(seed):
-    instance = small_running_instance(seed)
-    best, (other, money) = brute_force(instance), rescaled(instance, seed)
-    if best == math.inf:
-        with pytest.raises(RunError, match="proved infeasible"):
-            solve(other)
-    else:
-        solution = solve(other)
-        assert solution.gap == 0 and solution.cost / money == pytest.approx(best, rel=1e-6, abs=1e-6)
+    assert_auto_proves_the_optimum_in_other_units(small_running_instance(seed), seed)
 
 
 def annealed(instance, seed):

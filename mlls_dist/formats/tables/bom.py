@@ -115,8 +115,10 @@ def _phantom_components(table: Table, items: Codes, components: Ints, is_line: M
 def _for_one_parent(table: Table, quantities: Floats) -> Floats:
     """SAP multiplies one of its columns through the levels."""
     title = table.header[table.columns["quantity"]] if "quantity" in table.columns else ""
+    if key_of(title) != key_of(MULTIPLIED_THROUGH) or table.is_given("quantity"):
+        return quantities
     marks = [_LEVEL.fullmatch(text) for text in table.texts(table.columns["level"])]
-    if key_of(title) != key_of(MULTIPLIED_THROUGH) or table.is_given("quantity") or not all(marks):
+    if not all(marks):
         return quantities
     above = np.ones(len(marks))
     path: list[tuple[int, float]] = []

@@ -157,8 +157,8 @@ class Builder:
             values = np.full(len(some), value)
             highs.changeColsBounds(len(some), np.sort(some).astype(np.int32), values, values)
 
-    def fix_counts(self, highs: Any, lots: Floats, where: ArrayLike = True) -> None:
-        chosen = (self.counts != ABSENT) & np.asarray(where)
+    def fix_counts(self, highs: Any, lots: Floats) -> None:
+        chosen = self.counts != ABSENT
         values = lot_counts(self.instance, lots)[chosen]
         highs.changeColsBounds(len(values), self.counts[chosen].astype(np.int32), values, values)
 
