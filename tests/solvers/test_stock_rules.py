@@ -20,6 +20,7 @@ from mlls_dist.solvers.mip.cuts import strengthen
 from mlls_dist.solvers.mip.formulation import Formulation
 from mlls_dist.solvers.mip.run import Request, Start
 from mlls_dist.solvers.stock_rules.annealing import Annealing
+from mlls_dist.solvers.stock_rules.by_arcs import ArcBound
 from mlls_dist.solvers.stock_rules.draft import marks_of
 from mlls_dist.solvers.stock_rules.echelon import EchelonBound
 from mlls_dist.solvers.stock_rules.limits import forced_setups
@@ -38,6 +39,23 @@ from tests.helpers.strategies import (
 RULES = {"receipts": 2, "safety_stock": 1, "min_lot": 3, "lot_multiple": 1, "past_due": "forbid"}
 
 
+def bound_by(kind, instance):
+    bound = kind(instance)
+    while bound.iterations < 200:
+        bound.advance()
+    return bound.bound
+
+
+@pytest.mark.parametrize("surplus", ["allow", "forbid"])
+def test_the_bound_by_arcs_sees_that_a_slow_product_holds_a_shared_part_for_long(surplus):
+    items = [Item("fast", 10, 3, 0, [10] * 12), Item("slow", 60, 2.1, 0, [4] * 12), Item("part", 30, 2, 0, [0] * 12)]
+    instance = build_instance("two", 12, items, [Arc("fast", "part", 1), Arc("slow", "part", 1)])
+    instance = replace(instance, surplus=surplus, min_lot=np.full(3, 2.0))
+    assert (
+        1.02 * bound_by(EchelonBound, instance) < bound_by(ArcBound, instance) <= optimum(instance, "textbook") + 1e-6
+    )
+
+
 @pytest.mark.parametrize("seed", range(32))
 def test_every_formulation_and_the_relaxation_agree_with_brute_force(seed):
     instance = small_running_instance(seed)
@@ -46,10 +64,7 @@ def test_every_formulation_and_the_relaxation_agree_with_brute_force(seed):
         assert optimum(instance, name) == pytest.approx(best, abs=1e-4)
     formulation, bounds = Formulation(instance, "strengthened"), [brute_force(relaxed.instance) + relaxed.offset]
     if not instance.may_be_late.any():
-        echelon = EchelonBound(instance)
-        while echelon.iterations < 200:
-            echelon.advance()
-        bounds.append(echelon.bound)
+        bounds += [bound_by(kind, instance) for kind in (EchelonBound, ArcBound)]
     highs = strengthen(formulation, bounds.append)[0].to_highs(formulation.integers, mip_rel_gap=0.0)
     highs.run()
     found = highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else math.inf

@@ -10,16 +10,14 @@ import numpy as np
 from mlls_dist.kernels.jit import kernel, subroutine
 from mlls_dist.kernels.model import Model
 from mlls_dist.problem.instance import Floats, Instance, Ints
-from mlls_dist.problem.netting import add_draws
 from mlls_dist.solvers.jobs import UNIT_EFFORT
 from mlls_dist.solvers.plain import plain_of
 from mlls_dist.solvers.stock_rules.draft import Items, parts_of
-from mlls_dist.solvers.stock_rules.limits import limits_of
+from mlls_dist.solvers.stock_rules.limits import least_requirements, tight_limits, usual_lots
 
 # A price moves by this share of the holding cost for a shortage of one usual lot. The share falls as iterations add up.
-FIRST_STEP, HALVED_AFTER, MOMENTUM = 0.04, 200, 0.7
+FIRST_STEP, HALVED_AFTER, MOMENTUM = 0.04, 200, 0.95
 CHECK_EVERY = 20  # iterations, whose mean prices then give a bound
-TIGHT_PERIODS = 6  # a limit on what is made counts while it is below so many more periods' needs
 ROUNDING = 1e-12
 CYCLE_EFFORT, ARC_EFFORT = 0.6, 0.5
 
@@ -39,17 +37,8 @@ class Tables(NamedTuple):
 class EchelonBound:
     def __init__(self, instance: Instance) -> None:
         self.instance, (count, periods) = instance, instance.demand.shape
-        items, (least, most) = parts_of(plain_of(instance))[1], limits_of(instance)
-        later = least[:, np.minimum(np.arange(periods) + TIGHT_PERIODS, periods - 1)] + items.smallest[:, None]
-        is_tight = np.logical_and.accumulate((most < later) | (np.arange(periods) < instance.earliest[:, None]), axis=1)
-        most = np.minimum(np.where(is_tight, most, np.inf), (items.most + 10 * items.dust)[:, None])
-
-        lots, gross = np.diff(least, axis=1, prepend=0), instance.demand.copy()
-        add_draws(instance, np.arange(len(instance.arc_parent)), lots, gross)
-        holding, mean = instance.holding_cost.mean(axis=1), np.maximum(gross.mean(axis=1), 1e-9)
-        economic = np.sqrt(2 * instance.setup_cost.mean(axis=1) * mean / np.maximum(holding, 1e-100))
-        lot = np.maximum(np.clip(economic, mean, periods * mean), items.smallest)
-        worth = holding + instance.setup_cost.mean(axis=1) / lot / periods
+        (least, most), gross, lot = tight_limits(instance), least_requirements(instance), usual_lots(instance)
+        worth = instance.holding_cost.mean(axis=1) + instance.setup_cost.mean(axis=1) / lot / periods
         # Once nothing draws on it any more, a component's stock would only make its parents' surplus seem to pay.
         is_over = np.logical_and.accumulate(
             np.pad(gross[:, :0:-1] == 0, ((0, 0), (1, 0)), constant_values=True), axis=1
@@ -58,7 +47,7 @@ class EchelonBound:
         self._sum = np.zeros((count, periods))
         made, free, direction, held = np.zeros((4, count, periods))
         rows, start_of = np.zeros((3, periods + 1)), np.zeros(periods + 1, np.int64)
-        self._tables = Tables(least.copy(), most, made, free, direction, held, worth / lot, rows, start_of)
+        self._tables = Tables(least, most, made, free, direction, held, worth / lot, rows, start_of)
         self.bound, self.iterations = 0.0, 0
 
     def advance(self) -> int:

@@ -3,10 +3,13 @@
 import numpy as np
 
 from mlls_dist.problem.instance import Flags, Floats, Instance, per_instance
-from mlls_dist.problem.netting import by_lead, closing_stock, least_lots, with_firm_demand_only
+from mlls_dist.problem.netting import add_draws, by_lead, closing_stock, least_lots, with_firm_demand_only
 from mlls_dist.problem.tolerances import tolerances_of
+from mlls_dist.solvers.plain import plain_of
+from mlls_dist.solvers.stock_rules.draft import parts_of
 
 MARGIN = 1e-9  # of an item's amounts
+TIGHT_PERIODS = 6  # a limit on what is made counts while it is below so many more periods' needs
 
 
 @per_instance
@@ -28,6 +31,30 @@ def limits_of(instance: Instance) -> tuple[Floats, Floats]:
         whole = np.floor((most[items] + margin[items]) / np.where(multiple > 0, multiple, 1))
         np.multiply(whole, multiple, out=most[items], where=multiple > 0)
     return least, most + margin
+
+
+def tight_limits(instance: Instance) -> tuple[Floats, Floats]:
+    """New arrays, in which the most is infinite where it is far off, and keeps to the rule on surplus."""
+    items, (least, most), periods = parts_of(plain_of(instance))[1], limits_of(instance), instance.periods
+    later = least[:, np.minimum(np.arange(periods) + TIGHT_PERIODS, periods - 1)] + items.smallest[:, None]
+    is_tight = np.logical_and.accumulate((most < later) | (np.arange(periods) < instance.earliest[:, None]), axis=1)
+    return least.copy(), np.minimum(np.where(is_tight, most, np.inf), (items.most + 10 * items.dust)[:, None])
+
+
+def least_requirements(instance: Instance) -> Floats:
+    gross = instance.demand.copy()
+    add_draws(instance, np.arange(len(instance.arc_parent)), np.diff(limits_of(instance)[0], axis=1, prepend=0), gross)
+    return gross
+
+
+def usual_lots(instance: Instance) -> Floats:
+    """By item: the economic order quantity, as far as the horizon and the lot rules allow."""
+    holding, mean = instance.holding_cost.mean(axis=1), np.maximum(least_requirements(instance).mean(axis=1), 1e-9)
+    economic = np.sqrt(2 * instance.setup_cost.mean(axis=1) * mean / np.maximum(holding, 1e-100))
+    lots: Floats = np.maximum(
+        np.clip(economic, mean, instance.periods * mean), parts_of(plain_of(instance))[1].smallest
+    )
+    return lots
 
 
 def forced_setups(instance: Instance) -> Flags:

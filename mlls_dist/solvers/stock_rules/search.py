@@ -3,7 +3,7 @@
 plan lot for lot, rounded up
 while a gap is left and some part still gains, give a turn to the one that is furthest behind its share:
     the guide: the solver itself, on a relaxed instance, for the bound and for setups to start from
-    the echelon bound, which keeps the lot rules
+    the echelon bound and the bound by arcs, which keep the lot rules
     annealing, from the guide's setups or from the best plan
     subproblems: HiGHS on a region of the best plan
     the proof: mip on the whole, if it is small
@@ -28,14 +28,17 @@ from mlls_dist.solvers.mip.search import Mip, MipParams
 from mlls_dist.solvers.plain import bound_with_backlog, plain_of
 from mlls_dist.solvers.shares import Shares
 from mlls_dist.solvers.stock_rules.annealing import Annealing
+from mlls_dist.solvers.stock_rules.by_arcs import ArcBound
 from mlls_dist.solvers.stock_rules.draft import SLIDING, marks_of
 from mlls_dist.solvers.stock_rules.echelon import EchelonBound
 from mlls_dist.solvers.stock_rules.relaxed import relaxed_of
 
-GUIDE, ECHELON, ANNEALING, SUBPROBLEMS, PROOF = "guide", "echelon", "annealing", "subproblems", "proof"
-LEAST_SHARES = {GUIDE: 0.15, ECHELON: 0.1, ANNEALING: 0.45, SUBPROBLEMS: 0.06, PROOF: 0.1}
-SHARES_IF_EXACT = {GUIDE: 0.7, ECHELON: 0.02, ANNEALING: 0.05, SUBPROBLEMS: 0.02, PROOF: 0.1}
-MOST_CELLS_IF_TINY, SHARES_IF_TINY = 150, {GUIDE: 0.05, ECHELON: 0.02, ANNEALING: 0.1, SUBPROBLEMS: 0.02, PROOF: 0.8}
+GUIDE, ECHELON, ARCS = "guide", "echelon", "arcs"
+ANNEALING, SUBPROBLEMS, PROOF = "annealing", "subproblems", "proof"
+LEAST_SHARES = {GUIDE: 0.1, ECHELON: 0.05, ARCS: 0.15, ANNEALING: 0.45, SUBPROBLEMS: 0.06, PROOF: 0.1}
+SHARES_IF_EXACT = {GUIDE: 0.7, ECHELON: 0.02, ARCS: 0.02, ANNEALING: 0.05, SUBPROBLEMS: 0.02, PROOF: 0.1}
+MOST_CELLS_IF_TINY = 150
+SHARES_IF_TINY = {GUIDE: 0.05, ECHELON: 0.02, ARCS: 0.01, ANNEALING: 0.1, SUBPROBLEMS: 0.02, PROOF: 0.8}
 # A turn lasts this much effort, and is credited with at most this share of the cost. Gains fade with each.
 TURN_EFFORT, MOST_GAIN, FADING = 50_000_000, 0.002, 0.98
 # For each item and period: the guide's first turn, and checking a plan or building a subproblem.
@@ -44,8 +47,8 @@ MOST_CELLS_FOR_PROOF, MOST_CELLS_FOR_SUBPROBLEMS = 2_000, 50_000
 NODES_FOR_PROOF, MOST_NODES = 1_000_000_000, 200_000
 # The rows that a round plans for each item and period. They double from the first number to the second.
 FIRST_ROWS, MOST_ROWS = 15, 4_000
-HEATS = (0.1, 0.2, 0.15)
-MOST_ITERATIONS = 1_000  # of the echelon bound
+HEATS = (0.15, 0.2, 0.2)
+MOST_ITERATIONS = 1_000  # of each of the two bounds
 # The guide's plan is worth a new start once it has gained this share since the last.
 NEW_START_GAIN = 0.01
 # A part rests after so many tries in a row in which the plan has gained less than this share.
@@ -55,7 +58,7 @@ PATIENCE, PROGRESS = {ANNEALING: 12, SUBPROBLEMS: 100}, 2e-4
 class WithStockRules(HighsSearch[SolverParams]):
     """A unit is one of the guide's or of mip's, one subproblem, or about 2 ms of annealing."""
 
-    parts: ClassVar[tuple[str, ...]] = (GUIDE, ECHELON, ANNEALING, SUBPROBLEMS, PROOF)
+    parts: ClassVar[tuple[str, ...]] = (GUIDE, ECHELON, ARCS, ANNEALING, SUBPROBLEMS, PROOF)
 
     def start(self) -> None:
         super().start()
@@ -69,7 +72,10 @@ class WithStockRules(HighsSearch[SolverParams]):
         params = self.params if isinstance(self.params, kind.Params) else kind.Params.parse({"gap": self.params.gap})
         self.guide: Any = kind(led, params, self.seed)  # type: ignore[arg-type]
         self.annealing = Annealing(instance, self.seed)
-        self.echelon = None if instance.may_be_late.any() else EchelonBound(instance)
+        self.bounds: dict[str, EchelonBound | ArcBound] = {}
+        if not instance.may_be_late.any():
+            self.bounds[ECHELON] = EchelonBound(instance)
+            self.bounds |= {ARCS: ArcBound(instance)} if ArcBound.suits(instance) else {}
         self._random = np.random.RandomState(np.random.MT19937(self.seed))
         self._regions = Regions(instance, resources_of(instance), self._random)
         self._mip: Mip | None = None
@@ -91,8 +97,8 @@ class WithStockRules(HighsSearch[SolverParams]):
             self._offer_draft()
             self._part, self._turn_effort = GUIDE, max(FIRST_GUIDE_EFFORT * self.instance.demand.size, UNIT_EFFORT)
             return 1
-        work = {GUIDE: self._lead, ECHELON: self._ascend, ANNEALING: self._anneal}
-        work |= {SUBPROBLEMS: self._improve, PROOF: self._prove}
+        work = {GUIDE: self._lead, ANNEALING: self._anneal, SUBPROBLEMS: self._improve, PROOF: self._prove}
+        work |= {part: bound.advance for part, bound in self.bounds.items()}
         effort = work[self._part]()
         if effort is None:
             return 0
@@ -124,8 +130,8 @@ class WithStockRules(HighsSearch[SolverParams]):
         guide, mip = self.guide, self._mip
         led = guide.lower_bound if self._late_bound is None else self._late_bound
         led = None if led is None else max(led + self.relaxed.offset, 0.0)
-        echelon = self.echelon.bound * self.standard.money if self.echelon else None
-        self.claim(self.lower_bound, led, echelon, mip.lower_bound if mip else None)
+        own = (one.bound * self.standard.money for one in self.bounds.values())
+        self.claim(self.lower_bound, led, *own, mip.lower_bound if mip else None)
         self.proved_infeasible = self.cost == math.inf and any(one.proved_infeasible for one in (guide, mip) if one)
         self.finished |= self.proved_infeasible or not self.has_gap
         if self.finished:
@@ -134,14 +140,22 @@ class WithStockRules(HighsSearch[SolverParams]):
             self.close()
 
     def _can_work(self, part: str) -> bool:
-        if part == ECHELON:
-            return self.echelon is not None and self.echelon.iterations < MOST_ITERATIONS
+        if part in (ECHELON, ARCS):
+            return part in self.bounds and self.bounds[part].iterations < MOST_ITERATIONS
+        if part == GUIDE and self._guide_is_outdone:
+            return False
         if part in PATIENCE:
             has_start = part == ANNEALING or self._best() is not None
             is_busy = self.annealing.is_under_way or len(self._migrant) or self._guide_has_news
             return has_start and (self._fruitless[part] < PATIENCE[part] or (part == ANNEALING and bool(is_busy)))
         solver = self.guide if part == GUIDE else self._mip
         return not solver.finished if solver else self._rounds > 1 or not self._can_work(ANNEALING)
+
+    @property
+    def _guide_is_outdone(self) -> bool:
+        """Its bound can never pass the cost of its own plan."""
+        has_plan = self.cost < math.inf and not self.relaxed.is_exact
+        return bool(has_plan and self.guide.cost + self.relaxed.offset < (self.lower_bound or 0))
 
     @property
     def _guide_has_news(self) -> bool:
@@ -168,10 +182,6 @@ class WithStockRules(HighsSearch[SolverParams]):
     def _lead(self) -> int | None:
         before = self.guide.jobs.effort
         return max(self.guide.jobs.effort - before, 1) if self.guide.advance(1) else None
-
-    def _ascend(self) -> int | None:
-        assert self.echelon
-        return self.echelon.advance()
 
     def _anneal(self) -> int | None:
         annealing, cells = self.annealing, self.instance.demand.size
@@ -243,11 +253,11 @@ class WithStockRules(HighsSearch[SolverParams]):
 
 
 class LagrangianWithStockRules(WithStockRules):
-    parts = (GUIDE, ECHELON, ANNEALING)
+    parts = (GUIDE, ECHELON, ARCS, ANNEALING)
 
 
 class FixAndOptimizeWithStockRules(WithStockRules):
-    parts = (GUIDE, ECHELON, ANNEALING, SUBPROBLEMS)
+    parts = (GUIDE, ECHELON, ARCS, ANNEALING, SUBPROBLEMS)
 
     def _guide_kind(self, instance: Instance) -> type[FixAndOptimize]:
         return FixAndOptimize
