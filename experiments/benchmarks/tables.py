@@ -81,9 +81,8 @@ def main(folder):
         return
     for layout in ("wide", "lines"):
         # The sizes take turns, so that a machine that changes speed slows both alike.
-        turns = [[measure(folder / f"{layout}-{count}") for count in SIZES] for _ in range(REPEATS)]
-        small, large = np.median(turns, axis=0)
-        book = measure(folder / f"{layout}-{SIZES[0]}.xlsx")
+        paths = [*(folder / f"{layout}-{count}" for count in SIZES), folder / f"{layout}-{SIZES[0]}.xlsx"]
+        small, large, book = np.median([list(map(measure, paths)) for _ in range(REPEATS)], axis=0)
         for name, (seconds, megabytes) in {"CSV": small, "CSV, ten times": large, "workbook": book}.items():
             print(f"{layout}, {name}: {seconds:.2f} s, {megabytes:.0f} MB")
         print(

@@ -3,11 +3,11 @@
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import chain, count, islice
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,14 +26,7 @@ _INVISIBLE = "\0\u200b\u200e\u200f\u2060\ufeff"
 class Grid:
     """Rows and columns count from 0. A cell is held as its place in `values`, where 0 is the empty cell."""
 
-    def __init__(
-        self,
-        rows: Iterable[Sequence[Any]],
-        separator: str = "",
-        doubt: Doubt | None = None,
-        convert: Callable[[Any], Cell] | None = None,
-    ) -> None:
-        """`convert` makes a `Cell` of each distinct value."""
+    def __init__(self, rows: Iterable[Sequence[Any]], separator: str = "", doubt: Doubt | None = None) -> None:
         self.separator = separator  # empty unless the file is text
         self.doubt = doubt
         # For a column: the rows in which a workbook shows a share as a percentage.
@@ -45,14 +38,23 @@ class Grid:
             widths.fromlist(list(map(len, chunk)))
             cells.fromlist(list(map(raw.__getitem__, chain.from_iterable(chunk))))
             check_table_size(len(widths), len(cells))
+        self._hold(raw, np.asarray(cells), np.asarray(widths))
 
+    @classmethod
+    def of_places(cls, distinct: Collection[Cell], cells: Ints, widths: Ints) -> Self:
+        """`cells` are places in `distinct`, one row after another."""
+        grid = cls(())
+        grid._hold(distinct, cells, widths)
+        return grid
+
+    def _hold(self, distinct: Collection[Cell], cells: Ints, widths: Ints) -> None:
+        separator = self.separator
         places: dict[Cell, int] = {"": 0}
-        distinct = map(convert, raw) if convert else raw
         tidied = (tidy(plain_text(v.strip(" ")) if separator else v) if isinstance(v, str) else v for v in distinct)
-        place = np.fromiter((places.setdefault(value, len(places)) for value in tidied), np.int32, len(raw))
+        place = np.fromiter((places.setdefault(value, len(places)) for value in tidied), np.int32, len(distinct))
         self.values = list(places)
-        self._cells = np.append(place[np.asarray(cells)], np.int32(0))
-        self.widths = np.asarray(widths)
+        self._cells = np.append(place[cells], np.int32(0))
+        self.widths = widths
         self._starts = np.cumsum(self.widths) - self.widths
         self.filled_rows = np.flatnonzero(self.filled_from(0))
 

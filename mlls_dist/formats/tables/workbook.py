@@ -34,8 +34,10 @@ class Workbook:
 
     def grid(self, name: str) -> Grid:
         with _unpacking():
-            rows = self._plain.rows(name)
-            grid = Grid(self._rows(name)) if rows is None else Grid(rows, convert=_value)
+            if sheet := self._plain.read(name):
+                grid = Grid.of_places(list(map(_value, sheet.values)), sheet.cells, sheet.widths)
+            else:
+                grid = Grid(self._rows(name))
         grid.percent_rows = partial(self._percent_rows, name)
         return grid
 

@@ -1,6 +1,7 @@
 """A large sheet reads the same whichever library takes it."""
 
 import io
+import zipfile
 from datetime import date, datetime, time
 
 import openpyxl
@@ -26,7 +27,7 @@ def saved(change=lambda sheet: None, epoch=CALENDAR_WINDOWS_1900):
 
 
 def is_for_calamine(data):
-    return plain_sheet.PlainSheets(data).rows("Sheet") is not None
+    return plain_sheet.PlainSheets(data).read("Sheet") is not None
 
 
 def rows_of(data):
@@ -52,3 +53,32 @@ def test_what_calamine_would_hide_or_choke_on_goes_to_openpyxl(cell, value, numb
         sheet[cell], sheet[cell].number_format = value, number_format
 
     assert not is_for_calamine(saved(change))
+
+
+def with_xml_changed(data, old, new):
+    with zipfile.ZipFile(io.BytesIO(data)) as given, zipfile.ZipFile(changed := io.BytesIO(), "w") as book:
+        for name in given.namelist():
+            text = given.read(name)
+            assert old in text or "sheet1" not in name
+            book.writestr(name, text.replace(old, new) if "sheet1" in name else text)
+    return changed.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"<c ", b"\n  <c "),
+        (b"</row>", b"\n</row>\n"),
+        (b'<c r="G9"', b"<c"),
+        (b'<c r="G9" t="n"', b'<c t="n" r="G9"'),
+        (b'<c r="G9"', b"<c r='G9'"),
+        (b'<row r="9">', b'<row r="9"><!-- <c r="A9"><v>7</v></c> -->'),
+        (b'<row r="9">', b'<row r="9"><c r="A9" s="1"/>'),
+        (b"</sheetData>", b'<row r="500"/><row r="501"><c r="AB501"><v>7</v></c></row></sheetData>'),
+    ],
+)
+def test_the_way_that_the_xml_is_written_changes_no_cell(monkeypatch, old, new):
+    data = with_xml_changed(saved(), old, new)
+    quick = rows_of(data)
+    monkeypatch.setattr(plain_sheet, "LEAST_BYTES", 10**9)
+    assert quick == rows_of(data)
