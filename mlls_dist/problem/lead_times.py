@@ -34,6 +34,18 @@ def too_early(instance: Instance, lots: Floats) -> Flags:
     return is_early
 
 
+def periods_to_catch_up(instance: Instance) -> int:
+    """In how many the demand can be delivered that lead times make late. 0 if none is."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_short = too_early(instance, least_lots(replace(instance, safety_stock=LEFT_OUT))).any(axis=1)
+    ready = np.where(is_short, instance.lead_time, 0)
+    for parent, component in zip(instance.arc_parent[::-1], instance.arc_component[::-1], strict=True):
+        if ready[component]:
+            ready[parent] = max(ready[parent], ready[component] + instance.lead_time[parent])
+    last = int(ready[instance.demand.any(axis=1)].max(initial=0))
+    return last + 1 if last else 0
+
+
 def _explain(instance: Instance, lots: Floats, item: int, period: int) -> str:
     names = instance.items
     need = "need components" if instance.is_made[item] else "have to be ordered"

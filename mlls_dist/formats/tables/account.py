@@ -10,13 +10,14 @@ MOST_UNUSED = 15
 
 def account_of(table: Table) -> str:
     header = table.header
+    fields = [*((column, field) for field, column in table.columns.items()), *table.further_columns.items()]
     used = [
         field if key_of(header[column]) == key_of(field) else f"{field} from {header[column]!r:.40}"
-        for field, column in sorted(table.columns.items(), key=lambda pair: pair[1])
+        for column, field in sorted(fields)
     ]
     if read := sorted(table.read_columns):
         used.append(f"{header[read[0]]!r:.40}" + f" to {header[read[-1]]!r:.40}" * (len(read) > 1))
-    taken = {*table.columns.values(), *read}
+    taken = {*(column for column, _ in fields), *read}
     widest = int(table.grid.widths[table.rows].max(initial=0))
     filled = [column for column in range(widest) if column not in taken and table.cells(column).any()]
     if len(filled) > MOST_UNUSED:  # the list is cut, so those that are likelier to matter come first

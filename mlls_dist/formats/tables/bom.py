@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from mlls_dist.formats.tables.bom_arcs import Line, check_loops, merged, take_id_as_position
-from mlls_dist.formats.tables.bom_lines import are_pieces, claim_units, drop_unused_lists, line_factors
+from mlls_dist.formats.tables.bom_lines import are_pieces, claim_units, line_factors
+from mlls_dist.formats.tables.bom_lists import are_valid, drop_unused_lists, first_rows_of_lists
 from mlls_dist.formats.tables.codes import Codes
 from mlls_dist.formats.tables.items import typed_as_phantom
 from mlls_dist.formats.tables.measures import Measures, times
@@ -27,7 +29,8 @@ class Bom(NamedTuple):
     phantoms: set[int]
 
 
-def read_bom(table: Table, items: Codes, measures: Measures) -> Bom:
+def read_bom(table: Table, items: Codes, measures: Measures, span: tuple[date, date] | None) -> Bom:
+    """`span` has the first and last day of the plan."""
     columns = table.columns
     is_indented = "level" in columns and not {"parent", "component"} <= columns.keys()
     product = None if is_indented else _product_of_a_list(table, items)
@@ -43,7 +46,7 @@ def read_bom(table: Table, items: Codes, measures: Measures) -> Bom:
         table.drop_totals(column, items)
     is_flat = not is_indented and product is None and parent is not None
     if is_flat and parent is not None:
-        drop_unused_lists(table, parent)
+        drop_unused_lists(table, parent, component)
     claim_units(table)
     components = table.indices(component, items)
     quantities = table.field("quantity", EMPTY if "quantity" in columns else 1)
@@ -66,7 +69,8 @@ def read_bom(table: Table, items: Codes, measures: Measures) -> Bom:
     _check_lines(table, component, components, quantities, is_line)
     lines = _with_factors(table, lines, line_factors(table, np.where(is_line, components, EMPTY), measures))
     phantoms |= _phantom_components(table, items, components, is_line)
-    lines = [line for line in lines if min(line.parent, line.component) >= 0]
+    invalid = set(table.rows[~are_valid(table, span)].tolist())
+    lines = [line for line in lines if min(line.parent, line.component) >= 0 and line.row not in invalid]
     if columns.get("item") not in (None, component, parent if is_flat else None):
         take_id_as_position(table, lines, components)
     arcs = merged(table, items, lines, components, is_indented)
@@ -155,8 +159,8 @@ def _flat(
         tops = set(table.rows[(levels == levels[:1]) & (parents == EMPTY)].tolist())
     is_grouped = "level" not in table.columns and bool((parents == EMPTY).any())
     parent, batch, listing = EMPTY, 1.0, 0
-    columns = (table.rows, parents, components, quantities, batches)
-    for row, named, component, quantity, size in zip(*(one.tolist() for one in columns), strict=True):
+    columns = (table.rows, parents, components, quantities, batches, first_rows_of_lists(table, parents))
+    for row, named, component, quantity, size, first in zip(*(one.tolist() for one in columns), strict=True):
         if named != EMPTY:
             listing = (
                 row if is_grouped and (named != parent or size > 0 or "batch_size" not in table.columns) else listing
@@ -170,7 +174,7 @@ def _flat(
         batch = size if size > 0 else batch
         if parent == EMPTY and component != EMPTY:
             table.note(row, column, "the parent is missing")
-        yield Line(row, parent, component, quantity / batch, listing)
+        yield Line(row, parent, component, quantity / batch, first or listing)
 
 
 def _indented(table: Table, items: Codes, components: Ints, quantities: Floats) -> Iterator[Line]:

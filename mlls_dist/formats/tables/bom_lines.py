@@ -1,4 +1,4 @@
-"""What changes a line of a bill of materials: its unit, its scrap, and whether its list is in use."""
+"""What changes a line of a bill of materials: its unit and its scrap."""
 
 import re
 
@@ -7,29 +7,9 @@ import numpy as np
 from mlls_dist.errors import counted
 from mlls_dist.formats.tables.measures import COUNT, Measures, claim_unit, measure_of, times
 from mlls_dist.formats.tables.names import is_of_a_line
-from mlls_dist.formats.tables.table import EMPTY, Mask, Table
-from mlls_dist.formats.tables.values import number_readings, text_of
+from mlls_dist.formats.tables.table import Mask, Table
+from mlls_dist.formats.tables.values import percentage_in, text_of
 from mlls_dist.problem.instance import Floats, Ints
-
-
-def drop_unused_lists(table: Table, parent: int) -> None:
-    """Those that are inactive, and those beside which the same parent has a default one."""
-    if table.claim("active") is None and table.claim("is_default") is None:
-        return
-    places = np.arange(len(table.rows))
-    heads = np.maximum.accumulate(np.where(table.cells(parent) > 0, places, 0))
-    parents = table.cells(parent)[heads]
-
-    def flags(field: str) -> Mask:
-        column = table.claim(field)
-        rows = table.rows if column is None else table.rows[np.where(table.cells(column) > 0, places, heads)]
-        return table.flags(field, rows, empty=True)
-
-    is_active, is_default = flags("active"), flags("is_default")
-    is_used = is_active & (is_default | ~np.isin(parents, parents[is_active & is_default]))
-    if not is_used.all():
-        table.remarks.append(f"left out {counted(int((~is_used).sum()), 'row')} of lists that are not in use.")
-    table.rows = table.rows[is_used]
 
 
 def claim_units(table: Table) -> None:
@@ -52,16 +32,17 @@ def are_pieces(table: Table) -> Mask:
 
 
 def line_factors(table: Table, components: Ints, measures: Measures) -> Floats:
-    return times(measures.factors(table, components), 1 + _scrap(table))
+    factors = measures.factors(table, components)
+    if "quantity" in table.columns:
+        factors = measures.converted(table, table.columns["quantity"], np.ones(len(factors)), components, factors)
+    return times(factors, 1 + _scrap(table))
 
 
 def _scrap(table: Table) -> Floats:
     if (column := table.claim("scrap")) is None:
         return np.zeros(len(table.rows))
     at, words = table.words(column)
-    # No scrap runs into thousands, so either mark is a decimal one.
-    readings = [number_readings(word.removesuffix("%").strip().replace(",", "."))[0] if word else 0.0 for word in words]
-    scrap = np.array([EMPTY if value is None else value for value in readings], np.float64)[at]
+    scrap = np.array(list(map(percentage_in, words)))[at]
     table.note_each(scrap < 0, [column], lambda cell: f"{text_of(cell)!r:.40} is no scrap; write it like 5%")
     is_percent = np.array([word.endswith("%") for word in words], np.bool_)[at]
     is_share = np.isin(table.rows, table.grid.percent_rows(column))

@@ -28,6 +28,16 @@ class Horizon(NamedTuple):
         """Only for how long a period is, if that is known."""
         return self.calendar or (Calendar.of(date.min, self.unit) if self.unit else None)
 
+    @property
+    def span(self) -> tuple[date, date] | None:
+        """The first and the last day."""
+        if not self.calendar:
+            return None
+        try:
+            return self.calendar.start, self.calendar.date_of(self.periods) - timedelta(1)
+        except (OverflowError, ValueError):
+            return self.calendar.start, date.max
+
     def __str__(self) -> str:
         length = f" of {'a ' * self.pace.unit.isalpha()}{self.pace.unit}" if self.pace else ""
         return f"{counted(self.periods, 'period')}{length}" + (f", from {self.calendar.start}" if self.calendar else "")

@@ -17,6 +17,7 @@ from mlls_dist.formats.tables.table import EMPTY, Mask, Table
 from mlls_dist.formats.tables.values import text_of
 from mlls_dist.problem.build import check_size
 from mlls_dist.problem.calendar import Calendar
+from mlls_dist.problem.fields import QUANTITY
 from mlls_dist.problem.instance import Floats
 
 _UNITS = {"day": "day|daily", "week": r"week|\bwks?\b", "month": "month", "year": r"year|annu|\bp\. ?a\b", "%": "%"}
@@ -42,8 +43,7 @@ def read_items(table: Table, tables: Collection[str]) -> Items:
     if ends_in_totals(table, "item"):
         table.rows = table.rows[:-1]
     if "families" not in tables and "family" in table.columns:
-        del table.columns["family"]
-        table.rivals.pop("family", None)
+        table.unclaim("family")
     extras = [field for field in _IN_DAYS if table.claim(field) is not None]
     if reading.holding_rate is not None:
         if table.claim("price") is None and "unit_cost" not in table.columns:
@@ -73,6 +73,9 @@ def read_items(table: Table, tables: Collection[str]) -> Items:
     codes, unit = own_codes(table, "item"), claim_unit(table)
     at, units = (np.zeros(0, np.int64), []) if unit is None else table.words(unit)
     measures = Measures(codes, [units[place] if key_of(units[place]) else "" for place in at.tolist()])
+    for name, field in ITEM_COLUMNS.items():
+        if field.unit == QUANTITY and name in table.columns and len(at):
+            fields[name] = measures.converted(table, table.columns[name], fields[name], np.arange(len(at)), None)
     return Items(table, codes, measures, fields, table.flags("phantom") | typed_as_phantom(table))
 
 
@@ -108,7 +111,7 @@ def _unit_in(title: str) -> str | None:
 def _lead_unit(table: Table) -> str | None:
     """None for periods."""
     title = table.header[table.columns["lead_time"]]
-    unit = table.reading.lead_time_unit or _unit_in(title) or ("day" if key_of(title).endswith("delay") else None)
+    unit = _unit_in(title) or table.reading.lead_time_unit or ("day" if key_of(title).endswith("delay") else None)
     return unit if unit in _DAYS else None
 
 
@@ -129,13 +132,20 @@ def _holding_costs(items: Items, rate: float, pace: Calendar | None, is_planned:
         return given
     years = pace.months / 12 + (pace.days / 365 if pace.days % 7 else pace.days / 7 / 52)
     price = items.fields["price"] if "price" in table.columns else items.fields["unit_cost"]
-    lacks = (given == EMPTY) & is_planned
     source = "price" if "price" in table.columns else "unit cost"
+    if "price" in table.columns and _is_a_sales_price(table) and (has_cost := items.fields["unit_cost"] > 0).any():
+        price, source = np.where(has_cost, items.fields["unit_cost"], price), "unit cost, or else the price,"
+    lacks = (given == EMPTY) & is_planned
     remark = f"{counted(int(lacks.sum()), 'item')} held at {100 * rate:g}% of the {source} a year."
     if free := list(compress(items.codes.names, lacks & (price <= 0))):
         remark += f" Without one, these are free to hold: {listed(free)}."
     table.remarks.append(remark)
     return np.where(lacks, times(price.clip(min=0), rate * years), given)
+
+
+def _is_a_sales_price(table: Table) -> bool:
+    title = key_of(table.header[table.columns["price"]])
+    return not table.is_given("price") and title.startswith(("unitprice", "salesprice", "listprice"))
 
 
 def _lead_times(items: Items, pace: Calendar | None, is_made: Mask) -> Floats:
@@ -146,11 +156,14 @@ def _lead_times(items: Items, pace: Calendar | None, is_made: Mask) -> Floats:
             lead = _in_periods(table, "lead_time", lead, unit, pace)
         elif title != "lead_time" and not table.reading.lead_time_unit and (lead > 0).any():
             table.remarks.append(f"{title!r} is taken to be in periods. If it is in days, give --lead-time-unit day.")
+    # A column for made or for bought items outranks one for all, unless that is ours or the user's choice.
+    yields = "lead_time" in table.columns and title != "lead_time" and not table.is_given("lead_time")
     for field, is_meant in zip(_IN_DAYS, (is_made, ~is_made), strict=True):
         if field in table.columns:
             is_alone = not table.columns.keys() & {"lead_time", *_IN_DAYS} - {field}
-            periods = _in_periods(table, field, items.fields[field], "day", pace)
-            lead = np.where((lead == EMPTY) & (is_meant | is_alone), periods, lead)
+            unit = _unit_in(table.header[table.columns[field]]) or ""
+            periods = _in_periods(table, field, items.fields[field], unit if unit in _DAYS else "day", pace)
+            lead = np.where(((lead == EMPTY) | (yields & (periods > 0))) & (is_meant | is_alone), periods, lead)
     return lead
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlls_dist.errors import MOST_LISTED, counted
 from mlls_dist.formats.tables.codes import Codes
-from mlls_dist.formats.tables.names import key_of
+from mlls_dist.formats.tables.names import bracketed, is_in_own_unit, key_of
 from mlls_dist.formats.tables.table import Table
 from mlls_dist.formats.tables.values import number_readings
 from mlls_dist.problem.instance import Floats, Ints
@@ -69,8 +69,7 @@ def claim_unit(table: Table, field: str = "unit", apart_from: Sequence[int] = ()
     column = table.claim(field, apart_from)
     if column is None or not all(number_readings(word) != (None, None) for word in table.words(column)[1] if word):
         return column
-    del table.columns[field]
-    table.rivals.pop(field, None)
+    table.unclaim(field)
     return None
 
 
@@ -79,6 +78,21 @@ class Measures:
         self._codes = codes
         self._own = {item: unit for item, unit in enumerate(units) if unit}
         self._first: dict[int, tuple[str, str]] = {}  # by item without a unit: that of its first line, and where
+
+    def converted(self, table: Table, column: int, amounts: Floats, items: Ints, of_lines: Floats | None) -> Floats:
+        """`of_lines` are the rows' `factors`. A header that says what its column is in outranks them."""
+        title = table.header[column]
+        if of_lines is not None and is_in_own_unit(title):
+            return amounts
+        kind, size = measure_of(bracketed(title))
+        factors = np.ones(len(items)) if of_lines is None else of_lines.copy()
+        if kind in _SIZES and (kind != COUNT or size != 1):
+            sizes = {unit: own[1] for unit in set(self._own.values()) if (own := measure_of(unit))[0] == kind}
+            own_size = np.array([sizes.get(self._own.get(item, ""), 0.0) for item in items.tolist()])
+            np.divide(size, own_size, out=factors, where=own_size > 0)
+            if (factors != (1 if of_lines is None else of_lines)).any():
+                table.remarks.append(f"{title!r} is converted to each item's unit.")
+        return times(amounts, factors)
 
     def factors(self, table: Table, items: Ints, field: str = "unit") -> Floats:
         """By row, once the unit's column is claimed: what its quantity is to be multiplied by."""

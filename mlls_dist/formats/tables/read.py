@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mlls_dist.errors import MOST_LISTED, InputError, listed, refuse
+from mlls_dist.errors import MOST_LISTED, InputError, counted, refuse
 from mlls_dist.formats.tables.account import account_of
 from mlls_dist.formats.tables.bom import Bom, read_bom
 from mlls_dist.formats.tables.codes import Codes
@@ -19,15 +19,23 @@ from mlls_dist.formats.tables.horizon import Horizon, horizon_of
 from mlls_dist.formats.tables.items import read_items, settled_fields
 from mlls_dist.formats.tables.measures import Measures
 from mlls_dist.formats.tables.names import NEEDED_TABLES, PERIOD_TABLES, key_of
-from mlls_dist.formats.tables.phantoms import real_components
+from mlls_dist.formats.tables.phantoms import without_phantoms
 from mlls_dist.formats.tables.places import find_tables
 from mlls_dist.formats.tables.reading import Reading
 from mlls_dist.formats.tables.records import Uses, read_families, read_members, read_resources, read_usage
 from mlls_dist.formats.tables.series import Series, read_series
 from mlls_dist.formats.tables.stock import read_stock
 from mlls_dist.formats.tables.table import EMPTY, Table
-from mlls_dist.problem.build import Arc, FamilyRecord, Item, ResourceRecord, build_instance, check_size
+from mlls_dist.problem.build import (
+    MAX_PERIODS,
+    FamilyRecord,
+    Item,
+    ResourceRecord,
+    build_instance,
+    check_size,
+)
 from mlls_dist.problem.instance import ITEM_FIELDS, Floats, Instance
+from mlls_dist.problem.lead_times import periods_to_catch_up
 
 Content = TypeVar("Content")
 
@@ -41,11 +49,11 @@ class _Tables:
     def __init__(self, path: Path, reading: Reading) -> None:
         self.places, self.reading, self._notes = find_tables(path, reading)
         self._opened: list[Table] = []
-        self._failures: list[str] = []
+        self._failures: list[tuple[str, str]] = []  # each with its kind of table
 
     @property
     def notes(self) -> list[str]:
-        return [*map(account_of, self._opened), *self._notes]
+        return [*map(account_of, self._in_order()), *self._notes]
 
     def read(self, kind: str, reader: Callable[[Table], Content]) -> Content | None:
         return next(iter(self.read_all(kind, reader)), None)
@@ -63,7 +71,7 @@ class _Tables:
                 way_out = f", or leave it out with --table {kind}=" * (
                     kind not in (*NEEDED_TABLES, "resources", "usage")
                 )
-                self._failures.append(f"{name}{',' if str(error).startswith('row ') else ':'} {error}{way_out}")
+                self._failures.append((kind, f"{name}{',' if str(error).startswith('row ') else ':'} {error}{way_out}"))
         return contents
 
     def check_given_headers(self) -> None:
@@ -72,24 +80,46 @@ class _Tables:
             keys = {key_of(title) for table in self._opened if kind in ("", table.kind) for title in table.header}
             if header and kind != "orders" and key_of(header) not in keys:
                 page = ", or --encoding" if any(table.grid.doubt for table in self._opened) else ""
-                self._failures.append(f"--column {name}: there is no column {header!r}; check the spelling{page}")
+                self._failures.append(("", f"--column {name}: there is no column {header!r}; check the spelling{page}"))
 
     def refuse_if_faulty(self) -> None:
-        refuse([*self._failures, *(problem for table in self._opened for problem in table.problems)])
+        failures = [failure for _, failure in sorted(self._failures, key=lambda pair: _place_of(pair[0]))]
+        refuse([*failures, *(problem for table in self._in_order() for problem in table.problems)])
+
+    def _in_order(self) -> list[Table]:
+        return sorted(self._opened, key=lambda table: _place_of(table.kind))
+
+
+def _place_of(kind: str) -> int:
+    """The bom is listed second, though it needs the demand's dates."""
+    return NEEDED_TABLES.index(kind) if kind in NEEDED_TABLES else len(NEEDED_TABLES)
 
 
 def read_tables(path: Path, reading: Reading) -> tuple[Instance, Reading]:
     """It is not yet checked that demand can be met. The options come back with those that were saved."""
+    name = Path(os.path.abspath(path)).name if path.is_dir() else path.stem  # noqa: PTH100
     with _without_collection():
         tables = _Tables(path, reading)
-        return _read(tables, Path(os.path.abspath(path)).name if path.is_dir() else path.stem), tables.reading  # noqa: PTH100
+        instance, settled = _read(tables, name), tables.reading
+        if settled.backlog_cost is not None:
+            periods = min(periods_to_catch_up(replace(instance, past_due=settled.past_due or "allow")), MAX_PERIODS)
+            if periods > instance.periods:
+                instance = _longer_of(instance, _read(_Tables(path, reading), name, periods))
+    return instance, settled
 
 
-def _read(tables: _Tables, name: str) -> Instance:
+def _longer_of(short: Instance, long: Instance) -> Instance:
+    """Unless some resource has capacities for the short one's periods only."""
+    if any(np.isinf(one.capacity[-1]) and np.isfinite(one.capacity[short.periods - 1]) for one in long.resources):
+        return short
+    added = counted(long.periods - short.periods, "period")
+    return replace(long, notes=(*long.notes, f"The plan runs {added} past the last demand, for what is late to come."))
+
+
+def _read(tables: _Tables, name: str, least_periods: int = 0) -> Instance:
     items = tables.read("items", lambda table: read_items(table, tables.places))
     codes = items.codes if items and items.codes.names else Codes("item", None)
     measures = items.measures if items and codes is items.codes else Measures(codes)
-    arcs, phantoms = tables.read("bom", lambda table: read_bom(table, codes, measures)) or Bom([], set())
     series = {
         name: tables.read_all(
             name, lambda table: read_series(table, codes, measures if table.kind in _ORDERS else None)
@@ -99,6 +129,11 @@ def _read(tables: _Tables, name: str) -> Instance:
     stated = items.fields["initial_stock"] if items and codes is items.codes else None
     stock = tables.read("stock", lambda table: read_stock(table, codes, measures, stated))
     demand = next(iter(series["demand"]), None)
+    # Faulty dates would only lead to a misleading complaint about the calendar.
+    horizon = horizon_of(demand, tables.reading) if demand and demand.table.has_sound_moments else None
+    horizon = horizon and horizon._replace(periods=max(horizon.periods, least_periods))
+    span = horizon.span if horizon else None
+    arcs, phantoms = tables.read("bom", lambda table: read_bom(table, codes, measures, span)) or Bom([], set())
     resources = tables.read("resources", read_resources)
     resource_codes = resources.codes if resources else Codes("resource", None)
     families = tables.read("families", read_families)
@@ -106,8 +141,6 @@ def _read(tables: _Tables, name: str) -> Instance:
     members = read_members(items.table, items.codes, families.codes) if items and families else {}
     uses = tables.read("usage", lambda table: read_usage(table, codes, resource_codes, family_codes)) or Uses({}, {})
     tables.check_given_headers()
-    # Faulty dates would only lead to a misleading complaint about the calendar.
-    horizon = horizon_of(demand, tables.reading) if demand and demand.table.has_sound_moments else None
     if not (items and demand and horizon and codes is items.codes):
         tables.refuse_if_faulty()
         raise AssertionError("a table failed without a problem")
@@ -142,44 +175,13 @@ def _read(tables: _Tables, name: str) -> Instance:
 
     notes, order_names = [f"{horizon}.", *tables.notes], _order_names(demand, horizon, codes)
     if gone:
-        arcs = _without_phantoms(gone, codes, arcs, fields, records, notes)
+        arcs = without_phantoms(gone, codes, arcs, fields, records, notes)
     rows = compress(zip(codes.names, *(fields[field] for field in ITEM_FIELDS), strict=True), is_planned)
     planned = [Item(*row) for row in rows]
     instance = build_instance(
         name, horizon.periods, planned, arcs, records, horizon.calendar, families=shared, checks_demand=False
     )
     return replace(instance, notes=tuple(notes), order_names=order_names)
-
-
-def _without_phantoms(
-    gone: set[str],
-    codes: Codes,
-    arcs: list[Arc],
-    fields: dict[str, Floats],
-    resources: list[ResourceRecord],
-    notes: list[str],
-) -> list[Arc]:
-    """Their demand goes to their components, in `fields`."""
-    real, place = real_components(arcs, gone), {name: i for i, name in enumerate(codes.names)}
-    needed = {arc.component for arc in arcs} | {item for item in gone if fields["demand"][place[item]].any()}
-    loading = {use.item for resource in resources for use in resource.usage if use.unit_time or use.setup_time}
-    advice = "or leave phantoms as items with --column phantom= --column type="
-    refuse(
-        [f"the phantom {item!r} has no components; add them, {advice}" for item in sorted(gone & needed - real.keys())]
-        + [
-            f"the phantom {item!r} uses a resource; give that time to its parents, {advice}"
-            for item in sorted(gone & loading)
-        ]
-    )
-    for phantom in sorted(gone & real.keys()):
-        for item, quantity in real[phantom].items():
-            fields["demand"][place[item]] += quantity * fields["demand"][place[phantom]]
-    note = f"Phantoms, whose components go to their parents: {listed(sorted(gone), 8)}."
-    supplies = ("initial_stock", "receipts", "safety_stock")
-    if stocked := [item for item in sorted(gone) if any(fields[name][place[item]].any() for name in supplies)]:
-        note += f" The stock, receipts and safety stock of {listed(stocked)} do not count."
-    notes.append(note)
-    return [Arc(parent, *line) for parent, lines in real.items() if parent not in gone for line in lines.items()]
 
 
 def _order_names(demand: Series, horizon: Horizon, codes: Codes) -> dict[tuple[str, int], tuple[str, ...]] | None:

@@ -10,7 +10,7 @@ from mlls_dist.errors import counted, listed
 from mlls_dist.formats.tables.codes import Codes
 from mlls_dist.formats.tables.measures import Measures, claim_unit, times
 from mlls_dist.formats.tables.names import is_total, match_header
-from mlls_dist.formats.tables.order_lines import keep_open_lines, still_open
+from mlls_dist.formats.tables.order_lines import OpenLines, due_moments, keep_open_lines, open_amounts
 from mlls_dist.formats.tables.table import EMPTY, Mask, Table, not_a_moment
 from mlls_dist.formats.tables.values import Moment, number_readings
 from mlls_dist.problem.instance import Floats, Ints
@@ -119,20 +119,20 @@ def _lines(table: Table, items: Codes, measures: Measures | None) -> Series:
     for column in {*table.columns.values(), 0}:  # a row of totals has its word in one of these, and no period
         if column == due or (table.cells(due) == 0).any():
             table.drop_totals(column, items)
-    dated_by, ordered_by = keep_open_lines(table) if measures else (table.rows, table.rows)
+    lines = keep_open_lines(table) if measures else OpenLines(table.rows, table.rows)
     if table.kind == "receipts":
-        is_known = known_rows(table, items)
-        table.rows, dated_by, ordered_by = table.rows[is_known], dated_by[is_known], ordered_by[is_known]
+        lines = lines.only(table, known_rows(table, items))
     keys = read_keys(table, "item", items, once=False)
-    amounts = table.numbers([quantity])[:, 0]
+    amounts = ordered = table.numbers([quantity])[:, 0]
     if measures:
-        claim_unit(table)
-        amounts = times(still_open(table, amounts), measures.factors(table, keys))
-    when, moments = table.moments(dated_by, [due])
+        amounts = open_amounts(table, ordered, keys, lines.ordered_by, measures)
+        is_open = (amounts != 0) | (ordered == 0)  # the date of what was delivered must not stretch the plan
+        lines, keys, amounts = lines.only(table, is_open), keys[is_open], amounts[is_open]
+    when, moments = due_moments(table, lines)
     if table.kind != "orders":  # to empty a cell is a planner's way to cancel an order
         table.note_each(amounts == EMPTY, [quantity], lambda _: "the quantity is missing; write 0 or remove the row")
-    table.note_each((when[:, 0] == EMPTY) & (amounts > 0), [due], lambda _: "the date or period is missing")
-    return Series(table, keys, when[:, 0], amounts, moments, [], True, ordered_by if "order" in table.columns else None)
+    table.note_each((when == EMPTY) & (amounts > 0), [due], lambda _: "the date or period is missing")
+    return Series(table, keys, when, amounts, moments, [], True, lines.ordered_by if "order" in table.columns else None)
 
 
 def _periods_as_rows(table: Table, items: Codes) -> Series:

@@ -1,4 +1,4 @@
-"""Which lines of orders or of stock still count."""
+"""Which lines of orders, of stock or of a bill of materials still count."""
 
 import numpy as np
 
@@ -15,26 +15,43 @@ def _keys(words: str) -> frozenset[str]:
 _GONE = "void, voided, rejected, deleted, lost, returned, expired, "
 _OVER = _keys(
     _GONE + "closed, complete, completed, done, finished, delivered, fully delivered, shipped, fulfilled, received, "
-    "fully received, to bill, storniert, erledigt, geschlossen, abgeschlossen, geliefert, annulé, annulée, fermé, "
-    "cerrado, anulado, draft, quotation, quotation sent, quote, inquiry, rfq, rfq sent, proposed"
+    "fully received, to bill, invoiced, billed, fully billed, pending billing, bost_Close, storniert, erledigt, "
+    "geschlossen, abgeschlossen, geliefert, annulé, annulée, fermé, cerrado, anulado, draft, quotation, "
+    "quotation sent, quote, inquiry, rfq, rfq sent, proposed"
 )
-_UNUSABLE = _keys(_GONE + "damaged, destroyed, scrapped, quarantine, quarantined, blocked, gesperrt")
+_CLOSED = {
+    "stock": _keys(_GONE + "damaged, destroyed, scrapped, quarantine, quarantined, blocked, gesperrt"),
+    "bom": _keys(_GONE + "obsolete, inactive, superseded, retired, archived, closed"),
+}
+# A word that means closed only beside some of these, and no others: SAP's and Odoo's own codes.
+_DIALECTS = {
+    "C": {"O", "C"},
+    "sent": {"draft", "sent", "to approve", "sale", "purchase", "done", "cancel"},
+    "full": {"pending", "started", "partial", "full"},
+}
 
 
-def counting_rows(table: Table, sources: Ints) -> Mask:
-    """`sources` has, for each row, the row that holds its status. A status that we do not know counts."""
-    if (column := table.claim("status")) is None:
-        return np.ones(len(sources), np.bool_)
-    at, words = table.words(column, sources)
+def are_counted(table: Table, words: list[str]) -> list[bool]:
+    """A status that we do not know counts."""
     given = {key_of(word): state == "open" for word, state in (table.reading.status or {}).items()}
-    closed = _UNUSABLE if table.kind == "stock" else _OVER
-    counts = [given.get(key, key not in closed and not key.startswith("cancel")) for key in map(key_of, words)]
-    lines = np.bincount(at, minlength=len(words)).tolist()
+    closed = _CLOSED.get(table.kind) or _OVER | {
+        key_of(word) for word, dialect in _DIALECTS.items() if {word} < set(words) - {""} <= dialect
+    }
+    return [given.get(key, key not in closed and not key.startswith("cancel")) for key in map(key_of, words)]
+
+
+def counting_rows(table: Table, column: int, sources: Ints) -> Mask:
+    """`sources` has, for each row, the row that holds its status."""
+    at, words = table.words(column, sources)
+    counts, lines = are_counted(table, words), np.bincount(at, minlength=len(words)).tolist()
     left_out, kept = (
         listed((f"{n:,} {w or 'empty'!r:.30}" for w, n, c in zip(words, lines, counts, strict=True) if c == side), 8)
         for side in (False, True)
     )
-    parts = [f"left out {left_out}"] * bool(left_out) + [f"kept {kept}"] * bool(kept)
-    table.remarks.append(f"by status, {' and '.join(parts)}. --status WORD=open or WORD=closed changes that.")
+    parts = " and ".join([f"left out {left_out}"] * bool(left_out) + [f"kept {kept}"] * bool(kept))
+    if column == table.columns["status"]:
+        table.remarks.append(f"by status, {parts}. --status WORD=open or WORD=closed changes that.")
+    else:
+        table.remarks.append(f"by {table.header[column]!r:.40}, {parts}.")
     is_counted: Mask = np.array(counts, np.bool_)[at]
     return is_counted

@@ -27,7 +27,8 @@ from mlls_dist.problem.build import MAX_NUMBER
 from mlls_dist.problem.instance import Floats, Ints
 
 EMPTY, FAULTY = -1, -2  # in place of an index or a number; a faulty cell has been reported
-_NOT_NUMBERS = {"item", "resource", "family", "parent", "component", "level", "position", "due", "release"}
+_DATES = ("due", "release", "valid_from", "valid_to")
+_NOT_NUMBERS = {"item", "resource", "family", "parent", "component", "level", "position", "list", *_DATES}
 _NOT_NUMBERS |= {"unit", "batch_unit", "order", "status", "warehouse", "phantom", "type", "active", "is_default"}
 _YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui"}
 _NO = {"", "no", "n", "false", "0", "nein", "falsch", "non", "inactive"}
@@ -50,6 +51,7 @@ class Table:
         self.rows = self._data_rows()
         self.remarks: list[str] = []  # on what was done with its cells
         self.read_columns: set[int] = set()  # those of no field, such as periods
+        self.further_columns: dict[int, str] = {}  # of a field that has one already
 
     @property
     def problems(self) -> list[str]:
@@ -71,11 +73,15 @@ class Table:
                 if self.cells(column := match.columns[field]).any():
                     self.columns[field] = column
                     rival = match.rivals.get(field, column)
-                    if field not in ("order", "warehouse", "type") and self._differ(column, rival):
+                    if field not in ("order", "warehouse", "type", "status", "list") and self._differ(column, rival):
                         self.rivals[field] = rival
                     break
                 taken.add(column)
         return self.columns.get(field)
+
+    def unclaim(self, field: str) -> None:
+        del self.columns[field]
+        self.rivals.pop(field, None)
 
     def _differ(self, column: int, other: int) -> bool:
         return bool(self.cells(other).any() and (self.cells(column) != self.cells(other)).any())
@@ -213,7 +219,7 @@ class Table:
     def moments(self, rows: Ints, columns: Sequence[int]) -> tuple[Ints, list[Moment]]:
         """Each cell as a place in the list of periods and days that comes with them, or EMPTY or FAULTY."""
         places = self.grid.block(rows, columns)
-        witnesses = [self.columns[field] for field in ("due", "release") if field in self.columns]
+        witnesses = [self.columns[field] for field in _DATES if field in self.columns]
         index = np.full(len(self.grid.values), EMPTY)
         found: dict[Moment, int] = {}
         problems = len(self._problems)

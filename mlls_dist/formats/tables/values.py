@@ -130,5 +130,11 @@ NUMBERS = Spelling[float](number_readings, "decimal", ("point", "comma"))
 MOMENTS = Spelling[Moment](moment_readings, "dates", ("day-first", "month-first"))
 
 
+def percentage_in(word: str) -> float:
+    """0 if it is empty, and -1 if it is none. None runs into thousands, so either mark is a decimal one."""
+    value = number_readings(word.removesuffix("%").strip().replace(",", "."))[0] if word else 0.0
+    return -1.0 if value is None else value
+
+
 def text_of(cell: Cell) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -12,34 +12,10 @@ from mlls_dist import InputError, read_instance, solve
 from mlls_dist.formats.sources import find_instance_files
 from mlls_dist.study.study import load_study
 from tests.helpers.commands import invoke
-from tests.helpers.plant import ITEMS, save_folder, save_workbook
+from tests.helpers.exports import LAMP, arcs_of, by_item, read, refusal
+from tests.helpers.plant import ITEMS, save_workbook
 
 CASES = Path(__file__).parent / "cases"
-NO_BOM = "parent,component,quantity\n"
-LAMP = {
-    "items": "item,setup_cost,holding_cost\nLAMP,10,1\nWIRE,5,1\n",
-    "bom": NO_BOM,
-    "demand": "item,1,2\nLAMP,0,50\n",
-}
-
-
-def read(folder, options=None, **tables):
-    return read_instance(save_folder(folder, **LAMP | tables), **options or {})
-
-
-def refusal(folder, options=None, **tables):
-    with pytest.raises(InputError) as error:
-        read(folder, options, **tables)
-    return str(error.value)
-
-
-def by_item(instance, field):
-    return dict(zip(instance.items, getattr(instance, field).tolist(), strict=True))
-
-
-def arcs_of(instance):
-    arcs = zip(instance.arc_parent, instance.arc_component, instance.arc_quantity.tolist(), strict=True)
-    return {(instance.items[parent], instance.items[component]): quantity for parent, component, quantity in arcs}
 
 
 @pytest.mark.parametrize(
@@ -181,7 +157,9 @@ def test_erpnext_lines_outrank_their_orders_columns(tmp_path):
     )
     found = read(tmp_path, demand=demand)
     assert (found.demand[0].tolist(), found.order_names["LAMP", 1]) == ([1, 2], ("SO-1",))
-    assert "the date or period is missing" in refusal(tmp_path, demand=demand.replace("2,2027-03-08", "2,"))
+    undated = demand.replace("2,2027-03-08", "2,")
+    assert read(tmp_path, demand=undated).demand[0].tolist() == [1, 2]
+    assert "the date or period is missing" in refusal(tmp_path, demand=undated.replace("2027-03-08,To", ",To"))
 
 
 @pytest.mark.parametrize(
