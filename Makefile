@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# A third process fills the time in which the tests of Ray wait.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
 
-.PHONY: demo test lint install
+.PHONY: demo test test-all lint install
 
 demo: .venv/.installed
 	$(BIN)/mlls-dist sweep mlls_dist/cli/starter.toml --out results/demo
+	$(BIN)/mlls-dist report results/demo
 
-# A third process fills the time in which the tests of Ray wait.
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-all: .venv/.dev
+	$(PYTEST) $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -21,9 +26,10 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("mlls-dist needs Python 3.11 or newer; try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
+	@echo "Installing, and compiling the solver. That takes about two minutes."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
 .venv/.dev: .venv/.installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	MLLS_COMPILE=0 $(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@

@@ -8,10 +8,10 @@ RUN apt-get update \
     && apt-get install -y --no-install-recommends wget \
     && rm -rf /var/lib/apt/lists/*
 
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml hatch_build.py README.md /src/
 COPY mlls_dist /src/mlls_dist
 # The `default` extra has the Jobs API, through which KubeRay submits the sweep.
-RUN pip install --no-cache-dir /src "ray[default]==2.61.0"
+RUN MLLS_COMPILE=0 pip install --no-cache-dir /src "ray[default]==2.61.0"
 
 ENV RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled HOME=/home/mlls
 
@@ -20,3 +20,8 @@ RUN useradd --create-home --uid 1000 mlls \
     && echo '{}' > /home/mlls/ray_bootstrap_config.yaml
 USER 1000
 WORKDIR /home/mlls
+
+# Machine code for any node with AVX2, so that no pod compiles. Name your nodes' own processor, or generic on Arm.
+ARG PROCESSOR=x86-64-v3
+ENV NUMBA_CPU_NAME=$PROCESSOR NUMBA_CPU_FEATURES=""
+RUN mlls-dist compile

@@ -37,9 +37,10 @@ spec:
               persistentVolumeClaim: { claimName: mlls-results }
     workerGroupSpecs:
       - groupName: workers
+        # To have it scale, widen this range, set enableInTreeAutoscaling, and give the sweep --workers N.
         replicas: 4
-        minReplicas: 1
-        maxReplicas: 100
+        minReplicas: 4
+        maxReplicas: 4
         rayStartParams: {}
         template:
           spec:

@@ -14,6 +14,7 @@ from mlls_dist.analysis.design import samples_in, scalings_in
 from mlls_dist.analysis.reference import ROUNDING, best_known, known_bound
 from mlls_dist.analysis.results import distinct_names, read_runs
 from mlls_dist.analysis.statistics import DECIMALS, row_means
+from mlls_dist.problem.bounds import PROOF_GAP
 from mlls_dist.problem.instance import Floats, Ints
 from mlls_dist.study.copies import origins_of, pooled
 from mlls_dist.study.store import Store, read_part, specs_in
@@ -95,7 +96,10 @@ class Evidence:
 
     @property
     def reference_name(self) -> str:
-        return "best known" if self.is_against_known else "best found"
+        if self.is_against_known:
+            return "best known"
+        is_proved = (self.instances["bound"] >= self.instances["best"] * (1 - PROOF_GAP)).all()
+        return "optimum" if is_proved else "best found"
 
     @property
     def gap_title(self) -> str:
@@ -104,6 +108,7 @@ class Evidence:
     @property
     def gap_meaning(self) -> str:
         cost = "best known cost" if self.is_against_known else "lowest cost in this study"
+        cost += ", which is proved optimal" * (self.reference_name == "optimum")
         return f"A gap is the excess over the instance's {cost}."
 
     def named(self, configurations: Ints | Sequence[int]) -> list[str]:

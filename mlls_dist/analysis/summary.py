@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 
 from mlls_dist.analysis.reference import best_known
+from mlls_dist.problem.bounds import PROOF_GAP
 from mlls_dist.study.store import SPEC_COLUMNS, Store, in_spec, planned_runs
 
 
@@ -28,6 +29,7 @@ class Summary(NamedTuple):
     errors: Counter[str]  # by first line
     outside_spec: int
     dropped_bounds: int
+    best_is_proved: bool = False
 
 
 @dataclass
@@ -41,10 +43,11 @@ class _Tally:
 def summarize(store: Store) -> Summary:
     tallies: defaultdict[str, _Tally] = defaultdict(_Tally)
     best: defaultdict[str, float] = defaultdict(lambda: math.inf)
+    bound: defaultdict[str, float] = defaultdict(float)
     errors: Counter[str] = Counter()
     outside_spec = dropped_bounds = 0
-    sums = [("cost", "sum"), ("cost", "min"), ("cost", "count"), ("seconds", "sum")]
-    for part in store.scan("runs", [*SPEC_COLUMNS, "status", "cost", "seconds", "error"]):
+    sums = [("cost", "sum"), ("cost", "min"), ("cost", "count"), ("seconds", "sum"), ("lower_bound", "max")]
+    for part in store.scan("runs", [*SPEC_COLUMNS, "status", "cost", "lower_bound", "seconds", "error"]):
         runs = part.filter(in_spec(part, store.manifest))
         outside_spec += len(part) - len(runs)
         is_solved = pc.equal(runs["status"], "ok")
@@ -57,6 +60,7 @@ def summarize(store: Store) -> Summary:
             tally.cost[instance] += group["cost_sum"]
             tally.seconds += group["seconds_sum"]
             best[instance] = min(best[instance], group["cost_min"])
+            bound[instance] = max(bound[instance], group["lower_bound_max"] or 0.0)
         for row in runs.filter(pc.invert(is_solved)).select(["configuration_id", "error"]).to_pylist():
             tallies[row["configuration_id"]].unsolved += 1
             errors[str(row["error"]).partition("\n")[0]] += 1
@@ -73,7 +77,8 @@ def summarize(store: Store) -> Summary:
         )
         for configuration in store.manifest["configurations"]
     ]
-    return Summary(lines, all_known, errors, outside_spec, dropped_bounds)
+    is_proved = bool(best) and all(bound[instance] >= cost * (1 - PROOF_GAP) > 0 for instance, cost in best.items())
+    return Summary(lines, all_known, errors, outside_spec, dropped_bounds, is_proved)
 
 
 def _line(label: str, tally: _Tally, planned: int, reference: dict[str, float]) -> Line:

@@ -73,7 +73,7 @@ class Dispatcher:
         progress.start(done, total)
         most_useful = (total - done) * max(variant.configuration.islands.count for variant in study.variants)
         pool = self._stack.enter_context(
-            open_pool(self._targets, self._plugins, options.address, options.workers, most_useful)
+            open_pool(self._targets, self._plugins, options.address, options.workers, most_useful, progress.tell)
         )
         if options.address:
             nodes, cpus = pool.nodes_and_cpus()

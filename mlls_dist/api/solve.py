@@ -85,7 +85,7 @@ def solve(
 
     if layout.count == 1 and can_share and ((options.workers or 1) > 1 or (address and options.workers is None)):
         result = _run_with_helpers(run, instance, options, watch)
-    elif address is None and 1 in (layout.count, options.workers):
+    elif address is None and (1 in (layout.count, options.workers) or (options.workers is None and _has_one_core())):
         result = run_in_process(RunController(run), instance, watch)
     else:
         result = _run_on_ray(run, instance, options, watch)
@@ -98,6 +98,13 @@ def solve(
     if result.error:
         warnings.warn(f"{algorithm} on {instance.name}: {result.error}", BoundWarning, stacklevel=2)
     return _solution(run, instance, result)
+
+
+def _has_one_core() -> bool:
+    """To itself. Islands then take turns in this process, with the same result."""
+    from mlls_dist.distributed.runtime import is_inside_a_task
+
+    return sys.platform == "win32" or is_inside_a_task()
 
 
 def run_in_process(controller: RunController, instance: Instance, watch: Watch = lambda _: None) -> RunResult:
@@ -144,7 +151,7 @@ def _run_with_helpers(run: Run, instance: Instance, options: Options, watch: Wat
     with ExitStack() as stack:
 
         def call_helpers() -> None:
-            pool = stack.enter_context(open_pool(targets, [], options.address, others, MOST_ERRANDS))
+            pool = stack.enter_context(open_pool(targets, [], options.address, others, MOST_ERRANDS, _tell))
             coordinator = ErrandCoordinator(pool, run, instance, _tell)
             coordinator.gather()
             stack.enter_context(helped_by(coordinator))
@@ -171,11 +178,9 @@ def _run_on_ray(run: Run, instance: Instance, options: Options, watch: Watch) ->
 
     outcome = _Outcome()
     leader = RunController(run)  # outlives a return to a checkpoint, so that Ctrl-C always gets the best plan seen
-    targets = [method.target for method in run.configuration.methods]
+    targets, plugins = [method.target for method in run.configuration.methods], bundles_for([run.configuration])
     with (
-        open_pool(
-            targets, bundles_for([run.configuration]), options.address, options.workers, run.configuration.islands.count
-        ) as pool,
+        open_pool(targets, plugins, options.address, options.workers, run.configuration.islands.count, _tell) as pool,
         deferred_interrupts() as interruption,
     ):
         instances = {run.instance_id: instance}

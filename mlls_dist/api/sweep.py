@@ -10,6 +10,7 @@ from mlls_dist.analysis.results import load_results
 from mlls_dist.api.dispatch import Dispatcher
 from mlls_dist.api.options import CHECKPOINT_SECONDS, Options
 from mlls_dist.api.progress import SweepProgress
+from mlls_dist.distributed.runtime import refuse_on_windows
 from mlls_dist.errors import counted
 from mlls_dist.study.study import SpecSource, Study, load_study
 from mlls_dist.study.writer import StoreWriter, finished_runs, locked
@@ -38,6 +39,7 @@ def sweep(
 
 
 def run_study(study: Study, folder: Path, options: Options, quiet: bool = False) -> None:
+    refuse_on_windows()
     progress = SweepProgress(quiet)
     dispatcher = Dispatcher(study, folder, options, progress)
     with locked(folder), closing(progress):

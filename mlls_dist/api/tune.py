@@ -12,6 +12,7 @@ from mlls_dist.analysis.reference import best_known
 from mlls_dist.api.dispatch import Dispatcher
 from mlls_dist.api.options import CHECKPOINT_SECONDS, HOLD_OUT, RaceOptions
 from mlls_dist.api.progress import SweepProgress
+from mlls_dist.distributed.runtime import refuse_on_windows
 from mlls_dist.errors import RunError, located
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.result import RunResult
@@ -54,6 +55,7 @@ def tune(
     Bad input raises InputError and changes nothing. If no run finds a plan, RunError is raised.
     """
     given = {"hold_out": hold_out, "max_runs": max_runs, "checkpoint_every": checkpoint_every}
+    refuse_on_windows()
     options = RaceOptions.parse(given | {"workers": workers, "address": address})
     study = load_study(spec)
     with located(spec if isinstance(spec, str | os.PathLike) else "spec"):

@@ -100,13 +100,15 @@ def command(
 def _telling_of_compilation() -> Iterator[None]:
     from numba.core import event
 
+    from mlls_dist.runs.clock import COMPILING
+
     class Listener(event.Listener):  # type: ignore[misc]
-        is_due = sys.stderr.isatty()
+        is_due = True
 
         def on_start(self, _: object) -> None:
             if self.is_due:
                 self.is_due = False
-                click.echo("Compiling, which is needed only once and can take a minute or two.", err=True)
+                click.echo(COMPILING, err=True)
 
         def on_end(self, _: object) -> None:
             pass
@@ -140,17 +142,18 @@ def _guest(text: str) -> dict[str, Any]:
 
 
 def _deliver(instance: "Instance", solution: Solution, as_json: bool, out: Path | None) -> None:
+    facts = _facts(instance, solution) if out or not as_json else {}
     try:  # first, because whatever reads the printed plan may stop reading
-        files = _files(instance, solution, out) if out else {}
+        files = _files(instance, solution, facts, out) if out else {}
         verb = "Replaced" if out and out.exists() else "Wrote"
         write_files(files)
     finally:
-        click.echo(_json(solution) if as_json else _text(instance, solution))
+        click.echo(_json(solution) if as_json else _text(instance, solution, facts))
     if files:
         click.echo(f"{verb} {listed(map(str, files))}.", err=True)
 
 
-def _files(instance: "Instance", solution: Solution, out: Path) -> dict[Path, bytes]:
+def _files(instance: "Instance", solution: Solution, facts: dict[str, str], out: Path) -> dict[Path, bytes]:
     import numpy as np
 
     from mlls_dist.formats.plan_out import plan_files, plan_workbook
@@ -160,12 +163,12 @@ def _files(instance: "Instance", solution: Solution, out: Path) -> dict[Path, by
         case ".json":
             return {out: f"{_json(solution)}\n".encode()}
         case ".xlsx":
-            return {out: plan_workbook(instance, lots, _facts(instance, solution))}
+            return {out: plan_workbook(instance, lots, facts)}
         case ".html":
             from mlls_dist.analysis.plan_page import plan_page
 
             labels = list(map(str, instance.dates)) if instance.dates else None
-            return {out: plan_page(instance, lots, _facts(instance, solution), labels).encode()}
+            return {out: plan_page(instance, lots, facts, labels).encode()}
     return plan_files(instance, lots, out)
 
 
@@ -173,11 +176,10 @@ def _json(solution: Solution) -> str:
     return json.dumps(vars(solution) | {"gap": solution.gap}, default=str)
 
 
-def _text(instance: "Instance", solution: Solution) -> str:
+def _text(instance: "Instance", solution: Solution, facts: dict[str, str]) -> str:
     heads = period_heads(instance.periods, solution.dates)
-    facts = table(list(_facts(instance, solution).items()), text_columns=2)
     tables = _plan(solution, heads), backlog_table(solution.backlog, heads), load_table(solution.resources, heads)
-    return "\n\n".join(filter(None, (*tables, facts)))
+    return "\n\n".join(filter(None, (*tables, table(list(facts.items()), text_columns=2))))
 
 
 def _plan(solution: Solution, heads: list[str]) -> str:

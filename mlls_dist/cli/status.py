@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from mlls_dist.cli.shared import printable, table
-from mlls_dist.errors import counted
+from mlls_dist.errors import counted, refuse
 
 if TYPE_CHECKING:
     from mlls_dist.study.store import Store
@@ -16,6 +16,7 @@ MOST_ERRORS = 5
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def command(folder: Path) -> None:
     """Show how far a sweep is, and its results so far."""
+    from mlls_dist.study.lock import doubt_about
     from mlls_dist.study.store import Store, specs_in
 
     store = Store(folder)
@@ -28,7 +29,8 @@ def command(folder: Path) -> None:
     elif any("race" in spec for spec in specs_in(store.manifest)):
         click.echo("A race was merged into this, which leaves runs out on purpose, so the means do not compare.")
     if store.is_being_written:
-        click.echo("A sweep is running here.")
+        click.echo(doubt_about(folder) or "A sweep is running here.")
+    refuse(store.damage())
 
 
 def show_summary(store: "Store") -> bool:
@@ -43,7 +45,8 @@ def show_summary(store: "Store") -> bool:
         columns["failed"] = [f"{line.unsolved:,}" for line in lines]
     if missing:
         columns["missing"] = [f"{line.missing:,}" for line in lines]
-    above = "% above best known" if summary.gap_is_to_best_known else "% above best found"
+    reference = "best known" if summary.gap_is_to_best_known else "optimum" if summary.best_is_proved else "best found"
+    above = f"% above {reference}"
     for title, key, digits in (("mean cost", "cost", 2), (above, "gap", 3), ("mean seconds", "seconds", 3)):
         values = (getattr(line, key) for line in lines)
         columns[title] = ["-" if value is None else f"{value:z,.{digits}f}" for value in values]

@@ -82,6 +82,7 @@ class Coordinator:
             self._workers.hire()
             for worker in self._workers.overdue(now):
                 self._lose(worker, Lost("it hung far past its time limit", hung=True))
+            self._workers.tell_of_long_steps(now)
             self._next_rounds = time.monotonic() + ROUNDS_SECONDS
         self._hand_out()
         self._take_a_reply()

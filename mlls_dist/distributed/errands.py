@@ -65,7 +65,8 @@ class ErrandCoordinator:
             if isinstance(reply, Lost):
                 self._bases.pop(worker, None)
                 self._workers.remove(worker, reply)
-                self._tell(f"Lost a worker ({reply.reason}). Its work goes on elsewhere.")
+                if not reply.was_turned_away:
+                    self._tell(f"Lost a worker ({reply.reason}). Its work goes on elsewhere.")
             elif errand or self._workers.welcome(worker, reply):
                 self._workers.states[worker].call, self._workers.idle[worker] = None, None
                 if errand and isinstance(reply, Done):

@@ -14,7 +14,6 @@ from pathlib import Path
 from mlls_dist.methods.plugins.places import is_library
 from mlls_dist.runs.notes import LOG_BYTES, Log
 
-_ASK_WHERE = signal.SIGUSR2
 _SIGNALS = {
     "Segmentation fault": "SIGSEGV",
     "Aborted": "SIGABRT",
@@ -36,7 +35,7 @@ class Output:
         for descriptor in (1, 2):
             os.dup2(self._file, descriptor)
         faulthandler.enable(self._file)
-        faulthandler.register(_ASK_WHERE, self._file)
+        faulthandler.register(signal.SIGUSR2, self._file)
         # As the last resort, so that a user's own `logging.basicConfig` still takes effect.
         logging.lastResort = logging.StreamHandler(sys.stderr)
         logging.lastResort.setFormatter(logging.Formatter(logging.BASIC_FORMAT))
@@ -59,7 +58,7 @@ def read_last_words(path: str, hung_process: int | None) -> Log:
     """On the worker's node. One that hangs is first made to write where it is."""
     with suppress(OSError), Path(path).open("rb") as file:
         if hung_process:
-            os.kill(hung_process, _ASK_WHERE)
+            os.kill(hung_process, signal.SIGUSR2)
             time.sleep(0.3)
         return _read(file.fileno())
     return Log()

@@ -5,32 +5,47 @@ import pickle
 import queue
 import secrets
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from mlls_dist.distributed.census import Census
+from mlls_dist.distributed.lookout import Actor, CallWatch, Lookout, end_process, run_on
 from mlls_dist.distributed.output import read_last_words
-from mlls_dist.distributed.runtime import ray_session
+from mlls_dist.distributed.runtime import is_inside_a_task, ray_session
 from mlls_dist.distributed.worker import Worker
 from mlls_dist.distributed.worker_table import Lost, Request
+from mlls_dist.errors import RunError
 from mlls_dist.methods.plugins.bundle import Bundle
 from mlls_dist.problem.instance import Instance
+from mlls_dist.runs.clock import COMPILING
 from mlls_dist.runs.notes import Log
 from mlls_dist.version import code_version
 
-CENSUS_SECONDS = 1.0
 LAST_WORDS_SECONDS = 10.0
+RAY_IS_GONE = (
+    "Ray's head node has died, or its node on this machine has. "
+    "Saved results are intact; run the same command again to go on"
+)
+
+Tell = Callable[[str], None]
 
 
 @contextmanager
 def open_pool(
-    targets: Iterable[str], plugins: list[Bundle], address: str | None, workers: int | None, most_useful: int
+    targets: Iterable[str],
+    plugins: list[Bundle],
+    address: str | None,
+    workers: int | None,
+    most_useful: int,
+    tell: Tell = lambda _: None,
 ) -> Iterator["RayPool"]:
     """`targets` are the algorithms, as `module:Class`."""
     with (
         ray_session(address, workers, most_useful) as count,
-        closing(RayPool(sorted(targets), plugins, count, most_useful)) as pool,
+        closing(RayPool(sorted(targets), plugins, count, most_useful, tell)) as pool,
     ):
         yield pool
 
@@ -38,7 +53,15 @@ def open_pool(
 class RayPool:
     worker_class: type = Worker
 
-    def __init__(self, targets: list[str], plugins: list[Bundle], workers: int | None, most_useful: int) -> None:
+    def __init__(
+        self,
+        targets: list[str],
+        plugins: list[Bundle],
+        workers: int | None,
+        most_useful: int,
+        tell: Tell = lambda _: None,
+    ) -> None:
+        """With `workers`, it waits for that many. Without, or inside a task, it takes what is free."""
         import ray
 
         self._ray: Any = ray
@@ -47,30 +70,40 @@ class RayPool:
             num_cpus=1, max_concurrency=2, enable_task_events=False, scheduling_strategy="SPREAD"
         )(self.worker_class)
         self._preparation = code_version(), plugins, targets
-        self._actors: dict[int, Any] = {}
-        self._whereabouts: dict[int, Any] = {}
+        self._actors: dict[int, Actor] = {}
         self._shared: dict[Instance, Any] = {}
         self._numbers = itertools.count()
-        self._replies: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
-        self._most_useful = most_useful
-        self._size = workers or 0
+        self._replies: queue.SimpleQueue[tuple[int, Future[Any] | Lost]] = queue.SimpleQueue()
+        self._most = min(workers or most_useful, most_useful)
+        self._tell: Tell | None = tell
         self._closed = threading.Event()
-        # On a thread, because asking a head node that has died blocks for a minute.
-        self._census = threading.Thread(target=self._count_cpus, daemon=True)
-        if workers is None:
-            self._census.start()
+        context = self._ray.get_runtime_context()
+        self._node = context.get_node_id()
+        # If the caller's tasks hold every CPU, waiting for one would never end. So their own is used.
+        self._lodgers = max(int(context.get_assigned_resources().get("CPU", 0)), 1) if is_inside_a_task() else 0
+        self._census = Census(self._closed) if workers is None or self._lodgers else None
+        self._lookout = Lookout(self._actors, self._note_frozen, self._closed)
 
     def size(self) -> int:
-        return min(self._size, self._most_useful)
+        if self._census is None:
+            return self._most
+        return min(len(self._actors) + self._missing_lodgers() + len(self._census), self._most)
 
     def nodes_and_cpus(self) -> tuple[int, int]:
         nodes = [node for node in self._ray.nodes() if node["Alive"]]
         return len(nodes), int(sum(node["Resources"].get("CPU", 0) for node in nodes))
 
     def start(self) -> int:
-        worker = next(self._numbers)
-        self._actors[worker] = self._actor_class.remote()
-        self._whereabouts[worker] = self._actors[worker].catch_output.remote(secrets.token_hex(8))
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as OnNode
+
+        options: dict[str, Any] = {}
+        if is_lodger := self._missing_lodgers() > 0:
+            options = {"num_cpus": 0, "scheduling_strategy": OnNode(self._node, soft=False)}
+        elif self._census is not None:  # if another was quicker to take the CPU, ours does not wait for it
+            there = OnNode(self._census.take() or self._node, soft=False, _fail_on_unavailable=True)
+            options = {"scheduling_strategy": there}
+        worker, handle = next(self._numbers), self._actor_class.options(**options).remote()
+        self._actors[worker] = Actor(handle, handle.catch_output.remote(secrets.token_hex(8)).future(), is_lodger)
         return worker
 
     def prepare(self, worker: int) -> None:
@@ -80,58 +113,74 @@ class RayPool:
         for instance in instances:  # each leaves the driver once, however many workers need it
             if instance not in self._shared:
                 self._shared[instance] = self._ray.put(instance)
-        handles = [self._shared[instance] for instance in instances]
-        future = self._actors[worker].serve.remote(pickle.dumps(request, protocol=5), *handles).future()
+        actor, handles = self._actors[worker], [self._shared[instance] for instance in instances]
+        future = actor.handle.serve.remote(pickle.dumps(request, protocol=5), *handles).future()
+        actor.call = CallWatch(future)
         future.add_done_callback(lambda done: self._replies.put((worker, done)))
 
     def next_reply(self, timeout: float) -> tuple[int, Any] | None:
+        if self._lookout.has_lost_ray:
+            raise RunError(RAY_IS_GONE)
+        if self._tell and self._lookout.has_seen_compiling:
+            self._tell(COMPILING)
+            self._tell = None
         try:
             worker, future = self._replies.get(timeout=timeout)
         except queue.Empty:
             return None
-        error = future.exception()
-        return worker, pickle.loads(future.result()) if error is None else self._explain(error)
+        if isinstance(future, Lost):
+            return worker, future
+        if (error := future.exception()) is None:
+            return worker, pickle.loads(future.result())
+        if not any(self._lookout.ray_answers() for _ in range(3)):  # to ask it for another worker would block
+            raise RunError(RAY_IS_GONE)
+        return worker, self._explain(error)
 
     def seconds_paused(self, worker: int) -> float | None:
-        with suppress(self._ray.exceptions.RayError):
-            return float(self._ray.get(self._actors[worker].seconds_paused.remote(), timeout=1))
+        with suppress(self._ray.exceptions.RayError, TimeoutError):
+            return float(self._actors[worker].handle.seconds_paused.remote().future().result(1))
         return None
 
     def last_words(self, worker: int, has_hung: bool) -> Log:
         """What a lost worker wrote during its last call, if its node is still there."""
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-        with suppress(self._ray.exceptions.RayError):
-            node, process, path = self._ray.get(self._whereabouts[worker], timeout=1)
+        with suppress(self._ray.exceptions.RayError, TimeoutError):
+            node, process, path = self._actors[worker].whereabouts.result(1)
             arguments = path, process if has_hung else None
-            if Path(path).exists() and (not has_hung or node == self._ray.get_runtime_context().get_node_id()):
+            if Path(path).exists() and (not has_hung or node == self._node):
                 return read_last_words(*arguments)
-            there = NodeAffinitySchedulingStrategy(node, soft=False)
-            task = self._ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=there)(read_last_words)
-            return Log(*self._ray.get(task.remote(*arguments), timeout=LAST_WORDS_SECONDS))
+            return Log(*run_on(node, read_last_words, *arguments).result(LAST_WORDS_SECONDS))
         return Log()
 
     def kill(self, worker: int) -> None:
-        self._whereabouts.pop(worker, None)
-        self._ray.kill(self._actors.pop(worker))  # unlike `cancel`, this stops compiled code
+        actor = self._actors.pop(worker)
+        if actor.is_frozen:
+            node, process, _ = actor.whereabouts.result()
+            with suppress(self._ray.exceptions.RayError, TimeoutError):
+                run_on(node, end_process, process).result(LAST_WORDS_SECONDS)
+        if self._lookout.ray_answers():  # or this would block
+            self._ray.kill(actor.handle)  # unlike `cancel`, this stops compiled code
 
     def close(self) -> None:
         self._closed.set()
-        for worker in list(self._actors):
-            self.kill(worker)
-        if self._census.is_alive():
-            self._census.join(0.5)
+        if self._lookout.ray_answers():
+            for actor in self._actors.values():
+                self._ray.kill(actor.handle)
+        self._actors.clear()
+        for watcher in filter(None, (self._lookout.thread, self._census is not None and self._census.thread)):
+            watcher.join(0.5)
 
-    def _count_cpus(self) -> None:
-        while not self._closed.is_set():
-            with suppress(Exception):
-                self._size = int(self._ray.cluster_resources().get("CPU", 0))
-            self._closed.wait(CENSUS_SECONDS)
+    def _missing_lodgers(self) -> int:
+        return self._lodgers and self._lodgers - sum(actor.is_lodger for actor in self._actors.values())
+
+    def _note_frozen(self, worker: int) -> None:
+        self._replies.put((worker, Lost("its process froze", hung=True)))
 
     def _explain(self, error: BaseException) -> Lost | str:
         text = str(error)
         if "No module named 'mlls_dist" in text:
             return f"it lacks mlls-dist {code_version()}; install it on every node"  # as `prepare` would, if it could
+        if isinstance(error, self._ray.exceptions.ActorUnschedulableError):
+            return Lost("its CPU was taken", was_turned_away=True)
         if isinstance(error, self._ray.exceptions.OutOfMemoryError):
             return Lost("its node ran out of memory")
         if isinstance(error, self._ray.exceptions.RayActorError) and "creation task" not in text:

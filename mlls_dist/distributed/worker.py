@@ -104,6 +104,10 @@ class Worker:
         """Answered on a second thread, to tell a long compilation from a hang."""
         return clock.seconds_paused()
 
+    def is_compiling(self) -> bool:
+        """Answered on a second thread too."""
+        return clock.is_paused()
+
     def run_batch(self, runs: Sequence[Run]) -> BatchReply:
         end = time.perf_counter() + BATCH_SECONDS
         results: list[RunResult] = []

@@ -16,6 +16,7 @@ from mlls_dist.runs.shard import Step
 
 GATHERING_SECONDS = 15.0
 MOST_FALSE_STARTS = 5
+LONG_STEP_SECONDS = 300.0
 
 
 class Lost(NamedTuple):
@@ -23,6 +24,7 @@ class Lost(NamedTuple):
 
     reason: str
     hung: bool = False
+    was_turned_away: bool = False  # it never started
 
 
 # A method of `Worker`, the runs whose islands it may drop first, and the method's arguments.
@@ -49,6 +51,7 @@ class Call:
     runs: Sequence[Run] = ()
     long_run: LongRun | None = None
     allowance: float = math.inf  # seconds after which the worker counts as hung
+    is_told_of: bool = False
     sent_at: float = field(default_factory=lambda: time.monotonic())
 
 
@@ -106,7 +109,7 @@ class WorkerTable:
             self._hired_at = time.monotonic()
         is_stuck = not self.ready_count and time.monotonic() - self._hired_at > GATHERING_SECONDS
         if is_stuck and not self._has_complained:
-            self._tell("Waiting for the cluster to have a free CPU.")
+            self._tell("Waiting for the cluster to have a free CPU. One that scales grows for --workers N.")
         self._has_complained = is_stuck
 
     def send(self, worker: int, call: Call, method: str, *arguments: object) -> None:
@@ -136,6 +139,8 @@ class WorkerTable:
         self.idle.pop(worker, None)
         self._starting.discard(worker)
         self._pool.kill(worker)
+        if lost.was_turned_away:
+            return state
         self._false_starts += not state.has_been_ready
         if self._false_starts > MOST_FALSE_STARTS * (len(self.states) + 1) and not self.ready_count:
             raise RunError(f"workers keep dying as they start: {lost.reason}")
@@ -171,6 +176,17 @@ class WorkerTable:
                 else:
                     call.allowance += paused - state.seconds_paused
                     state.seconds_paused = paused
+
+    def tell_of_long_steps(self, now: float) -> None:
+        for call in filter(None, (state.call for state in self.states.values())):
+            is_long = call.allowance == math.inf and now - call.sent_at > LONG_STEP_SECONDS
+            if is_long and call.runs and not call.is_told_of:
+                which = f"Run {call.runs[0].id}" + ", or one of its batch," * (len(call.runs) > 1)
+                self._tell(
+                    f"{which} has been in one step for {LONG_STEP_SECONDS / 60:g} minutes. Its worker is alive, "
+                    "so it goes on; a time_limit would end it."
+                )
+                call.is_told_of = True
 
     def _prepare(self, worker: int) -> None:
         self.states[worker].is_ready = False

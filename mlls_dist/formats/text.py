@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from mlls_dist.errors import InputError
+from mlls_dist.formats.retrying import retrying
 
 MAX_FILE_BYTES = 1 << 30  # also of what a packed file unpacks to
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -25,10 +26,13 @@ def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
 
 
 def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
-    try:
+    def read() -> bytes:
         _check_length(path.stat().st_size, most_bytes)
         with path.open("rb") as file:
             return read_stream(file, most_bytes)
+
+    try:
+        return retrying(read)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
 

@@ -1,26 +1,19 @@
-"""How kernels are compiled and where their machine code is kept."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
-import re
-from collections.abc import Callable
-from contextlib import nullcontext
-from functools import cache, partial
-from pathlib import Path
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 
-from mlls_dist.kernels.helper_compiler import HelperCompiler
-from mlls_dist.kernels.turns import turn_at
+from mlls_dist.kernels.cache import KernelCache
+from mlls_dist.kernels.compiler import HelperCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-_ROOT = Path(__file__).parent.parent.parent
-_IMPORT = re.compile(r"^from (mlls_dist[\w.]*) import (\w+)?", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
@@ -42,24 +35,21 @@ def inline(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """A kernel's helper that is too long to copy. Like an `inline` one, it gets machine code only within a kernel."""
-    # Unless it is given, `forceinline` is inherited from the first caller.
-    options = {"forceinline": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
-    return cast(F, _compile(function, _nrt=False, **options))
+    return cast(F, _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=HelperCompiler))
 
 
 def c_function(function: Callable[..., Any], result: Any, arguments: tuple[Any, ...]) -> Any:
     """A kernel for these numba types, compiled now, with an `address` that C and other compiled code can call."""
-    compiled = CFunc(function, (arguments, result), {}, {"error_model": "numpy", "_nrt": False})
-    _enable_caching(compiled, function)
-    compiled.compile()
+    options = {"error_model": "numpy", "_nrt": False}
+    compiled = CFunc(function, (arguments, result), {}, options, pipeline_class=KernelCompiler)
+    compiled._cache = KernelCache(function)
+    with _compiling(compiled._cache, arguments):
+        compiled.compile()
     return compiled
 
 
-def cache_home() -> Path:
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mlls-dist"))
-
-
 def _compile(function: F, **options: object) -> Any:
+    options.setdefault("forceinline", False)  # or it is inherited from the first caller
     dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
     if not numba.config.DISABLE_JIT:
         # numba would compile a callee, and all that it calls, again for every constant that it is given.
@@ -69,45 +59,26 @@ def _compile(function: F, **options: object) -> Any:
 
 
 def _cached(function: F, **options: bool) -> F:
-    dispatcher = _compile(function, **options)
-    _enable_caching(dispatcher, function)
+    dispatcher = _compile(function, pipeline_class=KernelCompiler, **options)
     if not numba.config.DISABLE_JIT:
-        dispatcher.compile = partial(_compile_in_turn, dispatcher.compile, function)
+        dispatcher._cache = KernelCache(function)
+        dispatcher.compile = partial(_compile_in_turn, dispatcher.compile, dispatcher._cache)
     return cast(F, dispatcher)
 
 
-def _compile_in_turn(compile_for: Callable[[Any], Any], function: Callable[..., Any], signature: Any) -> Any:
-    folder = _cache_folder(Path(function.__code__.co_filename))
-    name = hashlib.sha256(f"{function.__qualname__}{signature}".encode()).hexdigest()[:16]
-    # numba's own lock comes first, or two threads could each wait for the other.
-    with global_compiler_lock, turn_at(folder / f"{name}.lock") if folder else nullcontext():
+def _compile_in_turn(compile_for: Callable[[Any], Any], cache: KernelCache, signature: Any) -> Any:
+    with _compiling(cache, signature):
         return compile_for(signature)
 
 
-def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:
-    if not numba.config.DISABLE_JIT and (folder := _cache_folder(Path(function.__code__.co_filename))):
-        configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+@contextmanager
+def _compiling(cache: KernelCache, signature: Any) -> Iterator[None]:
+    # numba's own lock comes first, or two threads could each wait for the other.
+    with global_compiler_lock, cache.turn(signature):
+        was_enabled = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects, and collecting would take a tenth of its time
         try:
-            compiled.enable_caching()
+            yield
         finally:
-            numba.config.CACHE_DIR = configured
-
-
-@cache
-def _cache_folder(source: Path) -> Path | None:
-    """A folder named after the module and all that it imports from us: numba misses edits to callees elsewhere."""
-    sources, unread = {}, [source]
-    while unread:
-        path = unread.pop()
-        if path not in sources and path.is_file():
-            sources[path] = path.read_text(encoding="utf-8")
-            for module, name in _IMPORT.findall(sources[path]):
-                stem = _ROOT.joinpath(*module.split("."))
-                unread += [stem.with_suffix(".py"), stem / f"{name}.py"]
-    digest = hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()[:16]
-    folder = cache_home() / "kernels" / digest
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None  # a read-only home costs a compilation in each process, and nothing else
-    return folder if sources and os.access(folder, os.W_OK) else None
+            if was_enabled:
+                gc.enable()

@@ -4,6 +4,7 @@ numba passes a tuple as all the words of all its arrays. With dozens of arrays, 
 and that of compilation.
 """
 
+import zlib
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,7 +21,9 @@ T = TypeVar("T")
 class _ReferenceType(types.Type):  # type: ignore[misc]
     def __init__(self, target: Any) -> None:
         self.target = target
-        super().__init__(f"&{target.instance_class.__name__}")
+        super().__init__(
+            f"&{target.instance_class.__name__}{zlib.crc32(str(target).encode()):x}"
+        )  # names a cached file
 
     @property
     def key(self) -> Any:

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import numpy.ma  # noqa: F401 (else numba imports it at the first call of a kernel, on a run's time)
 from numba.core import event
 
+COMPILING = "Compiling, which is not on the clock. `mlls-dist compile` does it ahead for the built-in algorithms."
+
 _paused_total = 0.0
 _paused_at = 0.0
 _depth = 0

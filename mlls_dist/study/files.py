@@ -56,8 +56,8 @@ class StoreFiles:
         self.write(self.folder / MANIFEST, json.dumps(manifest, indent=1).encode())
 
     def write_part(self, name: str, number: int, table: pa.Table) -> None:
-        path = self._path(name, number)
-        self._replace(path, lambda file: pq.write_table(table, file, compression="zstd", store_schema=False))
+        options = {"compression": "zstd", "store_schema": False, "write_page_checksum": True}
+        self._replace(self._path(name, number), lambda file: pq.write_table(table, file, **options))
 
     def write(self, path: Path, content: bytes) -> None:
         with self._reporting_disk_errors():

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, reduce
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,19 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from mlls_dist.errors import InputError, located, suggestion
+from mlls_dist.formats.retrying import retrying
 from mlls_dist.formats.sources import read_instance_file
 from mlls_dist.formats.text import parse_json, read_text
 from mlls_dist.problem.instance import Instance
+from mlls_dist.problem.netting import least_lots, with_firm_demand_only
+from mlls_dist.study.lock import is_held
 from mlls_dist.study.tables import SCHEMAS
 
 FORMAT = "mlls-store/1"
 MANIFEST = "manifest.json"
-LOCK = ".lock"
+CHECKING_THREADS = 4
 SPEC_COLUMNS = ("configuration_id", "instance_id", "repetition", "seed")
 # What readers rely on. A list stands for any number of its one entry.
 _MANIFEST_SHAPE = {
@@ -41,7 +44,7 @@ _MERGED_SHAPE = {
 class Store:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
-        if not (self.folder / MANIFEST).is_file():
+        if not retrying((self.folder / MANIFEST).is_file):
             raise InputError(f"{self.folder}: this holds no results (no {MANIFEST}); name the --out folder of a sweep")
         with located(self.folder / MANIFEST):
             manifest = parse_json(read_text(self.folder / MANIFEST))
@@ -56,21 +59,37 @@ class Store:
 
     @property
     def is_being_written(self) -> bool:
-        if not (self.folder / LOCK).exists():
-            return False
-        try:
-            with FileLock(self.folder / LOCK, timeout=0):
-                return False
-        except Timeout:
-            return True
-        except OSError:  # a read-only copy
-            return False
+        return is_held(self.folder)
+
+    def damage(self) -> list[str]:
+        """Reads every table in full, and says what is wrong with each part."""
+        with ThreadPoolExecutor(CHECKING_THREADS) as pool:
+            return [fault for faults in pool.map(self._damage_beside, self.parts("runs")) for fault in faults]
+
+    def _damage_beside(self, runs: Path) -> list[str]:
+        """The runs come first, since a sweep writes them last."""
+        faults: list[str] = []
+        solved: Any = []  # the instance of each run with a plan
+        for table in reversed(SCHEMAS):
+            path = self.folder / table / runs.name
+            try:
+                if retrying(path.exists):
+                    rows = read_part(path)
+                    solved = rows.filter(pc.field("status") == "ok")["instance_id"] if table == "runs" else solved
+                elif len(solved) and (table == "traces" or (table == "plans" and self._needs_lots(solved[0].as_py()))):
+                    faults.append(f"{path}: missing; {_remedy(path)}")
+            except InputError as error:
+                faults.append(str(error))
+        return faults
+
+    def _needs_lots(self, instance_id: str) -> bool:
+        return bool(least_lots(with_firm_demand_only(self.instance(instance_id))).any())
 
     def parts(self, table: str) -> list[Path]:
         """The parts of one name, across the tables, hold the same runs."""
         if table not in SCHEMAS:
             raise InputError(f"there is no table {table!r}; {suggestion(table, SCHEMAS)}")
-        return sorted((self.folder / table).glob("part-*.parquet"))
+        return retrying(lambda: sorted((self.folder / table).glob("part-*.parquet")))
 
     def scan(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
         """Part by part, so that memory does not grow with the study."""
@@ -151,17 +170,25 @@ def planned_runs(manifest: dict[str, Any]) -> dict[str, int]:
 
 
 def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    def read() -> pa.Table:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            return file.read(columns, use_threads=False)
+
     try:
-        with pq.ParquetFile(path) as file:
-            table = file.read(columns, use_threads=False)
+        table = retrying(read)
         schema = _stored_schema(path.parent.name, columns)
         if missing := set(schema.names) - set(table.column_names):
             raise ValueError(f"no column {min(missing)!r}")
         return table.select(schema.names).cast(schema)
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(
-            f"{path}: damaged ({error}); restore it, or delete runs/{path.name} and sweep again to redo its runs"
-        ) from None
+        if isinstance(error, OSError) and error.errno:  # the file system's fault, and not the content's
+            advice = "nothing shows that it is damaged, so keep it and try again"
+            raise InputError(f"{path}: cannot be read ({os.strerror(error.errno)}); {advice}") from None
+        raise InputError(f"{path}: damaged ({' '.join(str(error).split())}); {_remedy(path)}") from None
+
+
+def _remedy(path: Path) -> str:
+    return f"restore it, or delete runs/{path.name} and sweep again to redo its runs"
 
 
 def _stored_schema(table: str, columns: Sequence[str] | None) -> pa.Schema:

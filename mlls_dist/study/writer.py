@@ -12,18 +12,19 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from filelock import FileLock, Timeout
 
 from mlls_dist.errors import InputError
 from mlls_dist.formats.native import format_native
+from mlls_dist.formats.retrying import retrying
 from mlls_dist.methods import registry
 from mlls_dist.runs.configuration import Run
 from mlls_dist.runs.result import WORKER_LOST, RunResult
 from mlls_dist.study.files import FOLDERS, StoreFiles
+from mlls_dist.study.lock import LOCK, holding
 from mlls_dist.study.manifest import manifest_of, this_environment
 from mlls_dist.study.names import COLUMNS, Names
 from mlls_dist.study.sources import files_to_store
-from mlls_dist.study.store import LOCK, MANIFEST, Store, in_spec
+from mlls_dist.study.store import MANIFEST, Store, in_spec
 from mlls_dist.study.study import Study
 from mlls_dist.study.tables import SCHEMAS, to_tables
 
@@ -50,21 +51,10 @@ def finished_runs(folder: Path) -> set[str]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system frees the lock when its process ends, however that happens."""
     if not (folder / LOCK).exists():
         finished_runs(folder)  # a folder that is refused is left without a lock file
-    lock = FileLock(folder / LOCK)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0.5)  # `status` holds it for an instant
-    except Timeout:
-        raise InputError(f"{folder}: another sweep is writing here; wait for it, or choose another folder") from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}); choose another folder") from None
-    try:
+    with holding(folder):
         yield
-    finally:
-        lock.release()
 
 
 class RaceWatcher(NamedTuple):
@@ -173,7 +163,7 @@ class StoreWriter:
         return run_id in self.checkpoints
 
     def load_checkpoint(self, run_id: str) -> bytes | None:
-        return self._checkpoint_path(run_id).read_bytes() if run_id in self.checkpoints else None
+        return retrying(self._checkpoint_path(run_id).read_bytes) if run_id in self.checkpoints else None
 
     def _store_sources(self) -> None:
         methods = [method for _, configuration in self._study.variants for method in configuration.methods]

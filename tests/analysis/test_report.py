@@ -14,6 +14,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from pytest import approx
 
 from mlls_dist import InputError, load_results, report
+from mlls_dist.analysis.pages.blocks import Column, Table, hundredths
+from mlls_dist.analysis.pages.markup import to_latex
 from mlls_dist.runs.result import MIGRATION, MOVE, TRACE, RunResult
 from mlls_dist.study.study import load_study
 from mlls_dist.study.writer import StoreWriter, locked
@@ -341,3 +343,34 @@ def test_output_cannot_harm_the_store(tmp_path, option, place, message):
     before = files_of(scripted(tmp_path, lambda *_: FAILS, tries(1), instances=1))
     result = invoke("report", tmp_path, option, tmp_path / place)
     assert (result.exit_code, files_of(tmp_path)) == (2, before) and message in result.stderr
+
+
+@pytest.mark.parametrize(("losses", "wins", "is_offered"), [(8, 0, False), (12, 0, False), (6, 5, True), (0, 0, True)])
+def test_a_faster_setting_is_offered_only_if_a_test_could_have_shown_it_to_be_worse(tmp_path, losses, wins, is_offered):
+    def script(params, instance, _):
+        if params["tries"] == 1:
+            return 1000 + (instance < losses) * (10 + instance) - (losses <= instance < losses + wins) * (3 + instance)
+        return 1000 if params["tries"] == 2 else 1100 + 10 * params["tries"] + instance
+
+    answer = report(scripted(tmp_path, script, tries(*range(1, 8)), instances=12)).answer
+    assert ('not shown to be worse is "ivnd tries=1"' in answer or 'fastest is "ivnd tries=1"' in answer) == is_offered
+
+
+def test_one_poor_setting_does_not_flatten_the_lead(tmp_path):
+    gaps = {1: 0, 2: 0.1, 3: 0.4, 4: 300}
+    study = report(scripted(tmp_path, lambda p, i, _: 1000 + 10 * gaps[p["tries"]] * (1 + i / 50), tries(*gaps)))
+    (axes,) = (figure := study.figures["lead"]).axes
+    FigureCanvasAgg(figure).draw()
+    close, next_one = axes.transData.transform([(0.1, 0), (0.4, 0)])[:, 0]
+    assert next_one - close > 0.05 * axes.bbox.width
+
+
+@pytest.mark.parametrize("rows", [3, 60])
+def test_a_wide_latex_table_is_split_and_loses_no_column(rows):
+    columns = [Column(f"setting {c}", [1e6 + c] * rows, hundredths) for c in range(30)]
+    text = to_latex(Table("costs", "Costs.", [Column("instance", [f"plant {r}" for r in range(rows)]), *columns]))
+    first_rows = [line for line in text.splitlines() if line.startswith("plant 0 &")]
+    assert max(len(row.replace(" & ", " ")) for row in first_rows) < 100
+    assert [cell for row in first_rows for cell in row.removesuffix(r" \\").split(" & ")[1:]] == [
+        f"{1e6 + c:,.2f}" for c in range(30)
+    ]

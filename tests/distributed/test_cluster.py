@@ -1,16 +1,10 @@
 """A real two-node Ray cluster, in a network of its own. The second node cannot see the driver's files."""
 
-import os
-import secrets
 import shutil
-import sys
-import tempfile
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-
-import psutil
 
 from mlls_dist import load_results
+from mlls_dist.kernels.cache import cache_home
+from tests.helpers.cluster import ADDRESS, cluster_hiding
 from tests.helpers.commands import (
     ROOT,
     alive,
@@ -22,12 +16,10 @@ from tests.helpers.commands import (
     workers_under,
     write_spec,
 )
-from tests.helpers.namespaces import needs_namespaces, private_network
+from tests.helpers.namespaces import needs_namespaces
 
 pytestmark = needs_namespaces
 
-ADDRESS = "127.0.0.2:6390"
-RAY = Path(sys.executable).with_name("ray")
 
 # A user's algorithm in two files. Its pauses change no result, and leave time for the faults to strike mid-run.
 PLUGIN = """
@@ -42,57 +34,6 @@ class Dawdler(Hga):
         open(f'{MARKS}/{os.getpid()}', 'w').close()
         return done
 """
-
-
-class Cluster:
-    def __init__(self, stack, inside, home, hidden):
-        self.inside, self._stack, self._home, self._hidden = inside, stack, home, hidden
-        self.token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
-        self.processes = set()
-        self._nodes = 0
-
-    def add_node(self):
-        number, self._nodes = self._nodes, self._nodes + 1
-        ports = 20000 + 200 * number
-        command = [RAY, "start", "--block", "--num-cpus=1", "--object-store-memory=104857600", "--disable-usage-stats"]
-        command += [
-            f"--node-ip-address=127.0.0.{2 + number}",
-            f"--min-worker-port={ports}",
-            f"--max-worker-port={ports + 99}",
-        ]
-        if number:
-            hide = ["unshare", "-m", "sh", "-c", f'mount -t tmpfs none {self._hidden} && exec "$@"', "sh"]
-            command = [*hide, *command, f"--address={ADDRESS}"]
-        else:
-            command += ["--head", "--port=6390", "--include-dashboard=false", f"--temp-dir={self._home}/ray"]
-        environment = os.environ | self.token
-        environment |= {"HOME": str(self._home), "RAY_USAGE_STATS_REPORT_URL": "disabled", "PYTHONUNBUFFERED": "1"}
-        environment.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
-        log = self._home / f"node-{number}.log"
-        with log.open("w") as file:
-            node = psutil.Popen([*self.inside, *command], env=environment, cwd=self._home, stdout=file, stderr=file)
-        self._stack.callback(self.kill_node, node)
-        wait_for(lambda: "Ray runtime started" in log.read_text() or node.poll() is not None)
-        assert node.poll() is None, log.read_text()
-        return node
-
-    def kill_node(self, node):
-        family = [node, *node.children(recursive=True)] if node.poll() is None else []
-        self.processes.update(family)
-        for process in family:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
-        node.wait()
-
-
-@contextmanager
-def cluster_hiding(folder):
-    with private_network() as inside, tempfile.TemporaryDirectory(dir="/tmp") as home:
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")  # keeps the head from probing for a cloud
-        with ExitStack() as stack:
-            cluster = Cluster(stack, inside, Path(home), folder)
-            yield cluster
-        wait_for(lambda: not alive(cluster.processes), 30)
 
 
 def test_a_sweep_outlives_a_worker_a_node_and_its_driver(tmp_path, tmp_path_factory):
@@ -181,3 +122,22 @@ def test_what_is_wrong_with_a_cluster_is_said_plainly(tmp_path):
         assert "install the same on every node" in complaint(
             cwd=tmp_path, PYTHONPATH=str(other_source.parent), **cluster.token
         )
+
+
+def test_a_cluster_without_authentication_is_joined_and_its_heads_death_is_told(tmp_path):
+    quick = write_spec(tmp_path / "quick.toml", instances=["example:weed-6x10"], algorithm=[{"name": "lfl"}])
+    blocks = [{"name": "lfl"}, {"name": "tests.helpers.plugins:RandomSetups", "params": {"pause": 0.1, "steps": 10**6}}]
+    endless = write_spec(tmp_path / "endless.toml", instances=["example:weed-6x10"], algorithm=blocks)
+    with cluster_hiding(tmp_path) as cluster:
+        cluster.mode = "disabled"
+        head = cluster.add_node()
+        where = "--address", ADDRESS
+        with_a_token = run("sweep", quick, "--out", tmp_path / "one", *where, prefix=cluster.inside, **cluster.token)
+        assert with_a_token.returncode == 0, with_a_token.stderr
+        out, home = tmp_path / "out", {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(cache_home().parent)}
+        with running("sweep", endless, "--out", out, *where, prefix=cluster.inside, **home) as driver:
+            wait_for(lambda: len(stored_runs(out)))
+            cluster.kill_node(head)
+            printed, errors = driver.communicate(timeout=45)  # Ray itself gives up after 60 s
+    assert driver.returncode == 1 and not printed and "head node has died" in errors, errors
+    assert "Traceback" not in errors and stored_runs(out).algorithm.tolist() == ["lfl"]

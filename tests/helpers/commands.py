@@ -14,6 +14,7 @@ from click.testing import CliRunner
 
 from mlls_dist import load_results
 from mlls_dist.cli import main
+from mlls_dist.runs.clock import COMPILING
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "mlls_dist"]
@@ -22,12 +23,21 @@ TIMES = ["seconds", "cpu_seconds"]
 
 def invoke(*arguments, stdin=None):
     """In this process, for commands that start no Ray."""
-    return CliRunner().invoke(main, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+    result = CliRunner().invoke(main, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+    result.stderr_bytes = without_compiling(result.stderr).encode()
+    return result
+
+
+def without_compiling(text):
+    """Whether that is said depends on which test came first."""
+    return text.replace(f"{COMPILING}\n", "")
 
 
 def run(*arguments, prefix=(), cwd=ROOT, **environment):
     command = [*prefix, *COMMAND, *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=400)
+    done = subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=400)
+    done.stderr = without_compiling(done.stderr)
+    return done
 
 
 @contextmanager

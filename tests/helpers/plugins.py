@@ -61,6 +61,12 @@ class Troubled(RandomSetups):
                     ctypes.string_at(8)
                 case "hang":
                     time.sleep(3600)
+                case "freeze":
+                    os.kill(os.getpid(), signal.SIGSTOP)
+                case "wait":
+                    time.sleep(4)
+                case "hog":  # in one call that keeps the interpreter's lock
+                    ctypes.PyDLL(None).system(b"timeout 4 sh -c 'while :; do :; done'")
         super().step()
 
 

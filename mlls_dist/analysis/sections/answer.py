@@ -12,6 +12,7 @@ from mlls_dist.analysis.pages.blocks import brief, p_is
 from mlls_dist.analysis.pairs import instances_needed
 from mlls_dist.analysis.reference import ROUNDING
 from mlls_dist.errors import counted, printable
+from mlls_dist.study.lock import doubt_about
 from mlls_dist.study.store import specs_in
 
 
@@ -49,8 +50,10 @@ def findings(evidence: Evidence, pairs: pd.DataFrame, families: Sequence[Family]
 
 
 def caveats(evidence: Evidence, pairs: pd.DataFrame) -> Iterator[str]:
-    if any(store.is_being_written for store in evidence.stores):
-        yield "The sweep is still running, so all of this may change."
+    if faults := [fault for store in evidence.stores for fault in store.damage()]:
+        yield f"The results have {counted(len(faults), 'damaged file')}. {printable(faults[0])}."
+    if locked := [store for store in evidence.stores if store.is_being_written]:
+        yield doubt_about(locked[0].folder) or "The sweep is still running, so all of this may change."
     specs = ((store.manifest, spec) for store in evidence.stores for spec in specs_in(store.manifest))
     for manifest, race in ((manifest, spec["race"]) for manifest, spec in specs if "race" in spec):
         winners = [one["label"] for one in manifest["configurations"] if one["id"] == race.get("winner")]
@@ -118,15 +121,23 @@ def _noise(evidence: Evidence, rivals: pd.DataFrame) -> str:
     test = "Wilcoxon" if len(evidence.scored) == 2 else "Wilcoxon with Holm's correction"
     if beaten.all():
         return f"The lead is more than noise ({test}, {p_is(rivals['holm'].max())})."
-    if not beaten.any():
-        return f"The lead may be noise: it is significant over no other configuration ({test}, 5% level)."
-    text = (
-        f"The lead is more than noise over {beaten.sum():,} of the other {len(rivals):,} ({test}, 5% level), "
-        f"but not over the remaining {(~beaten).sum():,}."
-    )
-    peers = np.array([evidence.ranked[0], *(c for c in rivals.index[~beaten] if evidence.is_complete[c])])
+    # Where even a loss on every instance that differs would not be significant, the test says nothing.
+    differing = rivals["wins"] + rivals["losses"]
+    is_untested = ~beaten & (differing > 0) & (differing < needed)
+    if beaten.any():
+        text = (
+            f"The lead is more than noise over {beaten.sum():,} of the other {len(rivals):,} ({test}, 5% level), "
+            f"but not over the remaining {(~beaten).sum():,}."
+        )
+    else:
+        text = f"The lead may be noise: it is significant over no other configuration ({test}, 5% level)."
+    if is_untested.any():
+        text += f" For {is_untested.sum():,} of them, fewer than the {needed} instances differ that a test needs."
+    # Holm's correction guards against claiming a difference. For claiming none, it would err on the wrong side.
+    is_level = ~beaten & ~is_untested & (rivals["p"] >= statistics.ALPHA)
+    peers = np.array([evidence.ranked[0], *(c for c in rivals.index[is_level] if evidence.is_complete[c])])
     fastest = peers[evidence.mean_seconds[peers].argmin()]
-    if evidence.mean_seconds[fastest] < 0.9 * evidence.mean_seconds[peers[0]]:
+    if beaten.any() and evidence.mean_seconds[fastest] < 0.9 * evidence.mean_seconds[peers[0]]:
         text += (
             f" The fastest that is not shown to be worse is {_name(evidence, fastest)}: "
             f"{_gap(evidence, fastest)}, at {_time(evidence, fastest)}."

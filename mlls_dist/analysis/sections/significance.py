@@ -28,6 +28,7 @@ from mlls_dist.errors import counted
 from mlls_dist.problem.instance import Floats, Ints
 
 MOST_ROWS = 16  # of a figure
+MOST_SPREAD = 15  # beyond this ratio of the largest lead to the smallest, a linear scale would hide the close ones
 
 
 def blocks(evidence: Evidence, pairs: pd.DataFrame) -> Iterator[Block]:
@@ -92,14 +93,15 @@ def _draw_lead(evidence: Evidence, rivals: pd.DataFrame) -> Figure:
     names = [drawing.plain(label) for label in evidence.named_briefly(rivals["second"].tolist())]
     figure, (axes,) = drawing.panels(1, 0.6 + len(names) * drawing.row_height(names))
     behind, margin, rows = rivals["behind"].to_numpy(), rivals["margin"].to_numpy(), np.arange(len(names))
-    drawing.fit_scale(axes, "x", behind, np.inf)
+    drawing.fit_scale(axes, "x", np.append(behind, 0), MOST_SPREAD)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.hlines(rows, behind - margin, behind + margin, color=drawing.BLUE)
     looks = [drawing.look(0) | {"linestyle": "", "markerfacecolor": fill} for fill in (drawing.BLUE, "white")]
     for chosen, look in zip((rivals["differs"], ~rivals["differs"]), looks, strict=True):
         axes.plot(behind[chosen], rows[chosen], markersize=5, **look)
     drawing.name_rows(axes, names)
-    axes.set_xlabel("percentage points behind the leader")
+    is_linear = axes.get_xscale() == "linear"
+    axes.set_xlabel("percentage points behind the leader" + ", on a logarithmic scale away from 0" * (not is_linear))
     drawing.legend_below(figure, ["significant", "not significant"], looks)
     return figure
 

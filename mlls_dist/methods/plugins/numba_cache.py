@@ -12,7 +12,7 @@ from typing import Any, Self
 from numba.core import caching
 from numba.core.dispatcher import Dispatcher
 
-from mlls_dist.kernels.jit import cache_home
+from mlls_dist.kernels.cache import cache_home, processor
 from mlls_dist.methods.plugins import importing
 from mlls_dist.methods.plugins.code import Code
 from mlls_dist.methods.plugins.places import digest_of, is_library
@@ -29,7 +29,7 @@ class _Locator(caching._CacheLocator):  # type: ignore[misc]
         self._py_file, self._line = file, function.__code__.co_firstlineno
         digest = carried_digest.copy()
         digest.update("".join(_binding_to).encode())
-        digest.update(f"{code_version()} {function.__module__} {digest_of(Path(file))}".encode())
+        digest.update(f"{code_version()} {processor()} {function.__module__} {digest_of(Path(file))}".encode())
         if function.__module__ not in importing.carried:
             for _, path in sorted(sources_of([function.__module__]).modules.items()):
                 digest.update(digest_of(path).encode())
@@ -77,9 +77,31 @@ def bind_to_revision(code: Code) -> None:
                 function.recompile()
 
 
+def _or_a_miss(method: Callable[..., Any], miss: Callable[[], Any]) -> Callable[..., Any]:
+    def guarded(*arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except Exception:  # an empty or damaged file, or a full disk
+            return miss()
+
+    return guarded
+
+
+_GUARDED: list[tuple[type, str, Callable[[], Any]]] = [
+    (caching.IndexDataCacheFile, "_load_index", dict),
+    (caching.Cache, "_load_overload", type(None)),
+    (caching.Cache, "_save_overload", type(None)),
+]
+_PLAIN = {name: getattr(owner, name) for owner, name, _ in _GUARDED}
+
+
 def switch_on() -> None:
     caching.CacheImpl._locator_classes.insert(0, _Locator)
+    for owner, name, miss in _GUARDED:
+        setattr(owner, name, _or_a_miss(_PLAIN[name], miss))
 
 
 def switch_off() -> None:
     caching.CacheImpl._locator_classes.remove(_Locator)
+    for owner, name, _ in _GUARDED * (_Locator not in caching.CacheImpl._locator_classes):
+        setattr(owner, name, _PLAIN[name])

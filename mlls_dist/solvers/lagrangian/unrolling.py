@@ -79,7 +79,8 @@ def unroll(
     latest_setup = np.maximum.accumulate(np.where(setups, np.arange(periods), -1), axis=1)
     none = np.zeros(0, np.int64)
     coarser = coarser or Partition(none, none, none, np.full(items, NONE), none)
-    if not _unroll(model, supply, latest_setup, stake, _stake_below(model, supply, stake), threshold, found, coarser):
+    _divide_stakes(model, supply, stake, stakes := np.zeros((3, items)))
+    if not _unroll(model, supply, latest_setup, stake, stakes[0], threshold, found, coarser):
         return None
     bundles, nodes, arcs = found.counts.tolist()
     demand_node, demanded = np.full(items, NONE), np.flatnonzero(found.has_demand)
@@ -91,11 +92,14 @@ def unroll(
     return Unrolling(network, longest_lag, Partition(*map(np.array, kept)), coarse_node)
 
 
-@allocating_kernel
-def _stake_below(model: Model, supply: Supply, stake: Floats) -> Floats:
-    """Each component's is divided among its parents by what they draw."""
-    made, below = supply.net.sum(axis=1), np.zeros(len(stake))
-    gross = supply.demand.sum(axis=1)
+@kernel
+def _divide_stakes(model: Model, supply: Supply, stake: Floats, rows: Floats) -> None:
+    """The first row gets what is at stake below each item. A component's goes to its parents by what they draw."""
+    below, made, gross = rows[0], rows[1], rows[2]
+    for item in range(len(stake)):
+        for t in range(supply.net.shape[1]):
+            made[item] += supply.net[item, t]
+            gross[item] += supply.demand[item, t]
     for item in range(len(stake)):
         for arc in range(model.first_component[item], model.first_component[item + 1]):
             gross[model.component[arc]] += model.component_quantity[arc] * made[item]
@@ -105,7 +109,6 @@ def _stake_below(model: Model, supply: Supply, stake: Floats) -> Floats:
             if made[item] > 0:
                 share = model.component_quantity[arc] * made[item] / gross[component]
                 below[item] += share * (stake[component] + below[component])
-    return below
 
 
 @allocating_kernel
