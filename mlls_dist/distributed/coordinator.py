@@ -163,8 +163,8 @@ class Coordinator:
             if worker in self._workers.idle:
                 self._employ(worker)
 
-    def _employ(self, worker: int) -> None:
-        """Give a free worker the oldest step that waits for it, or list it as idle."""
+    def _employ(self, worker: int, has_worked_ahead: bool = False) -> None:
+        """Give a free worker the oldest step that waits for it, or a head start on the next, or list it as idle."""
         state = self._workers.states[worker]
         while state.steps:
             long_run, step = state.steps.popleft()
@@ -174,12 +174,21 @@ class Coordinator:
                 if step is None:
                     self._workers.send(worker, call, "close_run", run.id)
                 else:
+                    if has_worked_ahead:  # so the wait was for the run's own work, and is on its clock
+                        step = step._replace(elapsed=step.elapsed + call.sent_at - long_run.step_began)
+                        call.sent_at = long_run.step_began
                     arguments = run.id, long_run.arrival_at(worker), step, long_run.wants_snapshots
                     self._workers.send(worker, call, "step", *arguments)
                 return
         if state.has_grown and not state.hosted and self.unfinished:
             self._workers.replace(worker)
             return
+        if len(state.hosted) == 1 and not (self._queue or self._homeless):
+            (long_run,) = state.hosted
+            if worker in long_run.may_work_ahead:
+                long_run.may_work_ahead.remove(worker)
+                self._workers.send(worker, Call([long_run.run], long_run), "work_ahead", long_run.run.id)
+                return
         self._workers.idle[worker] = None
         if state.dropped and not self._queue:  # no work is coming that could carry this news
             self._workers.send(worker, Call(), "run_batch", [])
@@ -197,7 +206,10 @@ class Coordinator:
         elif call.long_run is None:
             self._receive_batch(worker, list(call.runs), reply)
         elif not call.long_run.is_abandoned:
-            self._receive_step(call.long_run, reply, time.monotonic() - call.sent_at)
+            if reply is None:
+                self._employ(worker, has_worked_ahead=state.hosted.keys() == {call.long_run})
+                return
+            self._receive_step(worker, call.long_run, reply, time.monotonic() - call.sent_at)
         self._employ(worker)
 
     def _receive_batch(self, worker: int, runs: list[Run], reply: BatchReply) -> None:
@@ -211,7 +223,9 @@ class Coordinator:
             self._settle(long_run, [worker], are_there=True)
             self._begin_step(long_run)
 
-    def _receive_step(self, long_run: LongRun, reply: StepReply | CloseReply | RunResult, round_trip: float) -> None:
+    def _receive_step(
+        self, worker: int, long_run: LongRun, reply: StepReply | CloseReply | RunResult, round_trip: float
+    ) -> None:
         run = long_run.run
         if isinstance(reply, RunResult):
             self._abandon(long_run)
@@ -219,7 +233,7 @@ class Coordinator:
         elif isinstance(reply, CloseReply):
             if long_run.collect_closing(reply.notes):
                 self._complete(long_run)
-        elif long_run.collect(reply, round_trip):
+        elif long_run.collect(worker, reply, round_trip):
             if long_run.controller.stop and run.configuration.is_built_in:
                 self._complete(long_run)
                 return

@@ -15,6 +15,7 @@ from mlls_dist.runs.shard import Step
 from mlls_dist.runs.unpickling import unpickle
 
 CHECKPOINT_FORMAT = "mlls-checkpoint/1"
+WORTH_A_HEAD_START = 0.02  # the seconds of a step
 
 
 class LongRun:
@@ -27,6 +28,8 @@ class LongRun:
         self.is_abandoned = False
         self.pickles = True  # until an island says otherwise
         self.wants_snapshots = False  # in the step under way
+        self.may_work_ahead: set[int] = set()  # workers, until they have
+        self.step_began = 0.0
         self._snapshots = snapshots or {}
         self._moving: set[int] = set()  # workers that have yet to receive their islands
         self._checkpointed_at = time.monotonic()
@@ -59,7 +62,7 @@ class LongRun:
         count = self.run.configuration.islands.count
         edges = [count * k // len(workers) for k in range(len(workers) + 1)]
         self.homes = {worker: range(edges[k], edges[k + 1]) for k, worker in enumerate(workers)}
-        self._moving = set() if are_there else set(workers)
+        self._moving, self.may_work_ahead = set() if are_there else set(workers), set()
 
     def begin_step(self, wants_snapshots: bool) -> dict[int, Step]:
         """The step of each worker that has a part in it."""
@@ -73,6 +76,8 @@ class LongRun:
                 steps[worker] = step._replace(orders=own)
         self.wants_snapshots, self._awaited, self._replies, self._step_seconds = wants_snapshots, len(steps), [], 0.0
         self._controller_seconds += time.perf_counter() - began
+        self.step_began = time.monotonic()
+        self.may_work_ahead -= steps.keys()
         return steps
 
     def begin_closing(self) -> None:
@@ -91,13 +96,22 @@ class LongRun:
         begun = [island for island in self.homes[worker] if island in self._snapshots]
         return Arrival(self.run, {island: self._snapshots.pop(island) for island in begun})
 
-    def collect(self, reply: StepReply, round_trip: float) -> bool:
+    def _gains_by_working_ahead(self, worker: int, reply: StepReply) -> bool:
+        """Under a time limit it would overshoot, and what a user's algorithm prints or records cannot be taken back."""
+        configuration = self.run.configuration
+        is_allowed = configuration.is_built_in and configuration.budget.time_limit is None
+        is_shared = len(self.homes) > 1 and len(self.homes[worker]) > 1 and configuration.islands.topology != "none"
+        return is_allowed and is_shared and reply.reply.seconds >= WORTH_A_HEAD_START
+
+    def collect(self, worker: int, reply: StepReply, round_trip: float) -> bool:
         """Returns whether that completes the step.
 
         The run's clock takes the slowest worker's time, with messages and routing if there are islands to join up.
         Waiting for a worker that is busy with another run is left out, as is compilation.
         """
         self._replies.append(reply)
+        if self._gains_by_working_ahead(worker, reply):
+            self.may_work_ahead.add(worker)
         self.controller.notes = self.controller.notes.then(reply.notes)
         seconds = round_trip - reply.seconds_paused if len(self.controller.work) > 1 else reply.reply.seconds
         self._step_seconds = max(self._step_seconds, seconds)

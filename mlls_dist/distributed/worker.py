@@ -149,6 +149,13 @@ class Worker:
         except (Exception, SystemExit) as error:
             return replace(RunResult.of_exception(run_id, error), notes=self._notes_of(shard) if shard else Notes())
 
+    def work_ahead(self, run_id: str) -> RunResult | None:
+        try:
+            self._shards[run_id].work_ahead(STEP_SECONDS)
+        except Exception as error:
+            return RunResult.of_exception(run_id, error)
+        return None
+
     def run_errand(self, instance_id: str, order: Order, place: int | None, basis: object) -> Done | None:
         """The basis is a new one, or the one at `place` among those that are kept."""
         if place is None:

@@ -33,7 +33,16 @@ class Improvement(NamedTuple):
     lower_bound: float  # nan where there is none
 
 
+class HeadStart(NamedTuple):
+    """What an island has done of an epoch before its order came, and has yet to report."""
+
+    taken: list[bool]
+    trace: list[Improvement]
+    seconds: float
+
+
 class Island:
+    head_start: HeadStart | None = None
     _global_random: GlobalRandom | None = None  # only for a user's algorithm
 
     def __init__(self, run: Run, instance: Instance, index: int) -> None:

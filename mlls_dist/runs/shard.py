@@ -2,20 +2,23 @@
 
 import math
 import pickle
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import reduce
 from typing import NamedTuple
 
+from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.methods.external.search import External
 from mlls_dist.problem.instance import Instance
 from mlls_dist.problem.shortfall import Shortfall, shortfall_of
 from mlls_dist.runs import clock
 from mlls_dist.runs.configuration import Run
-from mlls_dist.runs.island import Improvement, Island, restore, snapshot
+from mlls_dist.runs.island import HeadStart, Improvement, Island, restore, snapshot
 from mlls_dist.runs.migration import Migrant, admit, choose_emigrants
 from mlls_dist.runs.notes import Notes
 from mlls_dist.runs.result import PROVED_INFEASIBLE, SparseLots
+from mlls_dist.runs.topology import routes
 from mlls_dist.solvers.base import Solver
 
 READING_SECONDS = 0.01  # for each program that shares a worker
@@ -62,12 +65,16 @@ class Shard:
         self.instance = instance
         self._islands = {index: restore(state, instance) for index, state in (snapshots or {}).items()}
         self._closed: set[int] = set()
+        self._reports: dict[int, Report] = {}  # the latest of each island
+        self._epoch, self._origin = 0, 0.0
 
     def step(self, step: Step) -> Reply:
         began = clock.now()
         trace: list[Improvement] = []
         reports = []
-        best = step.best
+        best, self._epoch, self._origin = step.best, step.epoch, began - step.elapsed
+        ordered = filter(None, (self._islands.get(order.island) for order in step.orders))
+        ahead = sum(island.head_start.seconds for island in ordered if island.head_start)
         # Programs run on their own, so they all start first, and are read last.
         programs = [order for order in step.orders if self.run.configuration.method_of(order.island).folder]
         searches = [order for order in step.orders if not self.run.configuration.method_of(order.island).folder]
@@ -79,11 +86,38 @@ class Shard:
             share = left / sharing if sharing > 0 else left if len(step.orders) == 1 else READING_SECONDS
             self._make(order.island)
             with self._islands[order.island].turn():
-                reports.append(self._obey(order, step.epoch, now + share, began - step.elapsed, trace))
+                reports.append(self._obey(order, step.epoch, now + share, trace))
             if (cost := self._islands[order.island].search.cost) < math.inf:
                 best = min(best, (cost, order.island))
         plan = self._plan_of(best[1]) if best < step.best else None
-        return Reply(reports, trace, best, plan, clock.now() - began)
+        self._reports |= {report.island: report for report in reports}
+        return Reply(reports, trace, best, plan, clock.now() - began + ahead)
+
+    def work_ahead(self, seconds: float) -> None:
+        """While other shards finish the epoch, begin the next on the islands whose migrants all come from this one.
+
+        It changes no result: nothing of it is reported until the order for it comes, if that ever does.
+        """
+        configuration, epoch, deadline = self.run.configuration, self._epoch + 1, clock.now() + seconds
+        layout, max_work = configuration.islands, configuration.budget.max_work or MAX_COUNT
+        arrived = {
+            index: report
+            for index, report in self._reports.items()
+            if report.stop or report.work >= min(max_work, epoch * configuration.interval_of(index))
+        }
+        sources: defaultdict[int, list[int]] = defaultdict(list)
+        for source, target in routes(layout.topology, layout.count, self.run.stream("routes", epoch)):
+            sources[target].append(source)
+        for index, report in arrived.items():
+            island, began = self._islands[index], clock.now()
+            goes_on = not (report.stop or report.work >= max_work or island.head_start)
+            if goes_on and began < deadline and arrived.keys() >= set(sources[index]):
+                immigrants = [migrant for source in sources[index] for migrant in arrived[source].emigrants]
+                taken = self._admit(index, immigrants, epoch)
+                trace: list[Improvement] = []
+                until = min(max_work, (epoch + 1) * configuration.interval_of(index))
+                island.advance(until, deadline, self._origin, trace)
+                island.head_start = HeadStart(taken, trace, clock.now() - began)
 
     def snapshots(self) -> dict[int, bytes] | None:
         """None if a user's algorithm does not pickle, which must not fail a run just for lasting long."""
@@ -107,15 +141,22 @@ class Shard:
         if index not in self._islands:
             self._islands[index] = Island(self.run, self.instance, index)
 
-    def _obey(self, order: Order, epoch: int, deadline: float, origin: float, trace: list[Improvement]) -> Report:
+    def _admit(self, index: int, immigrants: list[Migrant], epoch: int) -> list[bool]:
+        if not immigrants:
+            return []
+        island, seed = self._islands[index], self.run.stream("replacement", index, epoch)
+        return admit(island.search, immigrants, self.run.configuration.islands, seed, island.migrant_costs)
+
+    def _obey(self, order: Order, epoch: int, deadline: float, trace: list[Improvement]) -> Report:
         index, layout = order.island, self.run.configuration.islands
         island = self._islands[index]
         search = island.search
-        taken = []
-        if order.immigrants:
-            seed = self.run.stream("replacement", index, epoch)
-            taken = admit(search, order.immigrants, layout, seed, island.migrant_costs)
-        island.advance(order.until, deadline, origin, trace)
+        if island.head_start:
+            (taken, earlier, _), island.head_start = island.head_start, None
+            trace += earlier
+        else:
+            taken = self._admit(index, order.immigrants, epoch)
+        island.advance(order.until, deadline, self._origin, trace)
 
         stop = "target_cost" if island.on_target else "finished" if search.finished else None
         stop = PROVED_INFEASIBLE if search.proved_infeasible else stop

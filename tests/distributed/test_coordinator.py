@@ -13,7 +13,9 @@ from mlls_dist.distributed import long_run, worker
 from mlls_dist.distributed.coordinator import Coordinator
 from mlls_dist.distributed.worker_table import Lost
 from mlls_dist.methods import registry
+from mlls_dist.runs import shard
 from mlls_dist.runs.controller import RunController
+from mlls_dist.runs.island import HeadStart
 from mlls_dist.runs.local import run_here
 from mlls_dist.runs.notes import Log
 from mlls_dist.study.study import load_study
@@ -95,6 +97,7 @@ def short_steps(monkeypatch):
     for module in (worker, long_run):
         monkeypatch.setattr(module, "STEP_SECONDS", 0.002)
     monkeypatch.setattr(coordinator_module, "ROUNDS_SECONDS", 0)
+    monkeypatch.setattr(long_run, "WORTH_A_HEAD_START", 0)
 
 
 ISLANDS = {"name": "hga", "islands": {"count": 5, "interval": 400}, "budget": {"max_work": 4000}}
@@ -119,6 +122,30 @@ def test_any_order_of_replies_deaths_joins_and_restarts_gives_the_same_results(s
     for run in stage.study.runs():
         expected = run_here(RunController(run), stage.study.instances[run.instance_id])
         assert essence(stage.results[run.id]) == essence(expected)
+
+
+@pytest.mark.parametrize("topology", ["ring", "star", "torus", "random"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_head_start_on_the_next_epoch_changes_no_result(topology, seed, monkeypatch):
+    begun = []
+    monkeypatch.setattr(shard, "HeadStart", lambda *fields: begun.append(fields) or HeadStart(*fields))
+    layout = {"count": 12, "interval": 700, "topology": topology, "mix": [{"name": "ivnd"}, {"name": "sww"}]}
+    block = {"name": "hga", "islands": layout, "budget": {"max_work": 5000}}
+    calm = Stage(1, block)
+    calm.play()
+    (result,) = calm.results.values()
+    if seed % 2:  # so that it ends at a meeting, with work done beyond it
+        block["budget"]["target_cost"] = result.cost * 1.001
+    stage = Stage(2, block, seed=seed)
+    stage.play(until=lambda: len(begun) > 2 * seed)
+    if seed > 1:
+        stage.start_driver()
+    stage.play()
+    (run,) = stage.study.runs()
+    assert essence(stage.results[run.id]) == essence(
+        run_here(RunController(run), stage.study.instances[run.instance_id])
+    )
+    assert begun or topology == "torus"  # where half of it may have no island to itself
 
 
 def test_a_worker_whose_islands_wait_takes_other_runs():
