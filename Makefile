@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # A third process fills the time in which the tests of Ray wait.
-PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-all lint install
 

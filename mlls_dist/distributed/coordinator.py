@@ -209,7 +209,9 @@ class Coordinator:
             if reply is None:
                 self._employ(worker, has_worked_ahead=state.hosted.keys() == {call.long_run})
                 return
-            self._receive_step(worker, call.long_run, reply, time.monotonic() - call.sent_at)
+            if isinstance(reply, StepReply):
+                call.long_run.consider_head_start(worker, reply)
+            self._receive_step(call.long_run, reply, time.monotonic() - call.sent_at)
         self._employ(worker)
 
     def _receive_batch(self, worker: int, runs: list[Run], reply: BatchReply) -> None:
@@ -223,9 +225,7 @@ class Coordinator:
             self._settle(long_run, [worker], are_there=True)
             self._begin_step(long_run)
 
-    def _receive_step(
-        self, worker: int, long_run: LongRun, reply: StepReply | CloseReply | RunResult, round_trip: float
-    ) -> None:
+    def _receive_step(self, long_run: LongRun, reply: StepReply | CloseReply | RunResult, round_trip: float) -> None:
         run = long_run.run
         if isinstance(reply, RunResult):
             self._abandon(long_run)
@@ -233,7 +233,7 @@ class Coordinator:
         elif isinstance(reply, CloseReply):
             if long_run.collect_closing(reply.notes):
                 self._complete(long_run)
-        elif long_run.collect(worker, reply, round_trip):
+        elif long_run.collect(reply, round_trip):
             if long_run.controller.stop and run.configuration.is_built_in:
                 self._complete(long_run)
                 return

@@ -96,22 +96,21 @@ class LongRun:
         begun = [island for island in self.homes[worker] if island in self._snapshots]
         return Arrival(self.run, {island: self._snapshots.pop(island) for island in begun})
 
-    def _gains_by_working_ahead(self, worker: int, reply: StepReply) -> bool:
+    def consider_head_start(self, worker: int, reply: StepReply) -> None:
         """Under a time limit it would overshoot, and what a user's algorithm prints or records cannot be taken back."""
         configuration = self.run.configuration
         is_allowed = configuration.is_built_in and configuration.budget.time_limit is None
         is_shared = len(self.homes) > 1 and len(self.homes[worker]) > 1 and configuration.islands.topology != "none"
-        return is_allowed and is_shared and reply.reply.seconds >= WORTH_A_HEAD_START
+        if is_allowed and is_shared and reply.reply.seconds >= WORTH_A_HEAD_START:
+            self.may_work_ahead.add(worker)
 
-    def collect(self, worker: int, reply: StepReply, round_trip: float) -> bool:
+    def collect(self, reply: StepReply, round_trip: float) -> bool:
         """Returns whether that completes the step.
 
         The run's clock takes the slowest worker's time, with messages and routing if there are islands to join up.
         Waiting for a worker that is busy with another run is left out, as is compilation.
         """
         self._replies.append(reply)
-        if self._gains_by_working_ahead(worker, reply):
-            self.may_work_ahead.add(worker)
         self.controller.notes = self.controller.notes.then(reply.notes)
         seconds = round_trip - reply.seconds_paused if len(self.controller.work) > 1 else reply.reply.seconds
         self._step_seconds = max(self._step_seconds, seconds)

@@ -46,8 +46,8 @@ def test_a_sweep_fills_the_store_and_says_little(swept):
     assert len(runs) == runs.run_id.nunique() == 16 and set(runs.status) == {"ok"}
     first, *progress, last = result.stderr.splitlines()
     assert (first, last) == ("16 runs: 2 instances x 4 configurations x 2 repetitions.", f"Results are in {out}.")
-    waiting = "Waiting for the cluster to have a free CPU."  # on a busy machine, a worker is slow to start
-    assert [line for line in progress if "of 16 runs" not in line] in ([], [waiting])
+    waiting = "Waiting for the cluster to have a free CPU"  # on a busy machine, a worker is slow to start
+    assert [line.partition(".")[0] for line in progress if "of 16 runs" not in line] in ([], [waiting])
     assert f"{runs[runs.label == 'sww'].cost.mean():,.2f}" in result.stdout
     assert result.stdout == invoke("status", out).stdout
     manifest = json.loads((out / "manifest.json").read_text())

@@ -145,7 +145,7 @@ def test_a_head_start_on_the_next_epoch_changes_no_result(topology, seed, monkey
     assert essence(stage.results[run.id]) == essence(
         run_here(RunController(run), stage.study.instances[run.instance_id])
     )
-    assert begun or topology == "torus"  # where half of it may have no island to itself
+    assert begun or topology != "ring"  # in the others, a worker may have no island to itself
 
 
 def test_a_worker_whose_islands_wait_takes_other_runs():

@@ -101,7 +101,7 @@ def _draw_lead(evidence: Evidence, rivals: pd.DataFrame) -> Figure:
         axes.plot(behind[chosen], rows[chosen], markersize=5, **look)
     drawing.name_rows(axes, names)
     is_linear = axes.get_xscale() == "linear"
-    axes.set_xlabel("percentage points behind the leader" + ", on a logarithmic scale away from 0" * (not is_linear))
+    axes.set_xlabel("percentage points behind the leader" if is_linear else "points behind (log scale)")
     drawing.legend_below(figure, ["significant", "not significant"], looks)
     return figure
 

@@ -4,7 +4,6 @@ import os
 import select
 import subprocess
 import sys
-import tty
 import weakref
 from collections import deque
 from collections.abc import Sequence
@@ -86,6 +85,8 @@ def _terminal() -> tuple[int, int]:
     """On a terminal, C, C++ and Python pass on each line at once. On a pipe, a kill would lose the last plans."""
     with suppress(OSError):
         reading, writing = os.openpty()
+        import tty  # which Windows lacks
+
         tty.setraw(writing)
         return reading, writing
     return os.pipe()
