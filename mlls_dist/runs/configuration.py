@@ -16,6 +16,7 @@ from mlls_dist.methods.base import MAX_COUNT
 from mlls_dist.methods.budget import Budget as Budget
 from mlls_dist.methods.external.command import find_program
 from mlls_dist.methods.external.search import ExternalParams
+from mlls_dist.methods.later import later_at_default
 from mlls_dist.methods.plugins import places
 from mlls_dist.methods.plugins.bundle import Bundle, bundle_of
 from mlls_dist.methods.plugins.code import Code
@@ -58,9 +59,14 @@ class Method:
     folder: str | None = None  # this and the next are of an external program
     digests: tuple[tuple[str, str], ...] = ()
     code: Code | None = field(default=None, compare=False, repr=False)  # None if built in, and in any copy
+    unstated: tuple[str, ...] = ()  # parameters that are no part of an id
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "code"}
+
+    @property
+    def stated_params(self) -> dict[str, Any]:
+        return {name: value for name, value in self.params.items() if name not in self.unstated}
 
     @classmethod
     def resolve(cls, name: str, params: Mapping[str, Any], budget: Budget) -> Self:
@@ -70,7 +76,7 @@ class Method:
             parsed = registry.load(target).Params.parse(dict(params))
             resolved = parsed.model_dump(mode="json")
             if not isinstance(parsed, ExternalParams):
-                return cls(name, target, revision, resolved, code=code)
+                return cls(name, target, revision, resolved, code=code, unstated=later_at_default(parsed))
             folders = [*map(Path, places.first_folders), Path.cwd()]
             program = find_program(parsed.arguments(budget), parsed.depends_on, folders, revision)
         return cls(name, target, program.code.revision, resolved, program.folder, program.digests, program.code)
@@ -88,7 +94,7 @@ class Configuration:
             needed = len(islands.mix) + 1
             raise InputError(f"a mix of {needed} algorithms needs at least {needed} islands, not {islands.count}")
         guests = [Method.resolve(guest.name, guest.params, budget) for guest in islands.mix]
-        mix = [g.model_copy(update={"params": m.params}) for g, m in zip(islands.mix, guests, strict=True)]
+        mix = [g.model_copy(update={"params": m.stated_params}) for g, m in zip(islands.mix, guests, strict=True)]
         layout = islands.model_copy(update={"mix": mix}) if islands.count > 1 else Islands()
         return cls((Method.resolve(name, params, budget), *guests), budget, layout)
 
@@ -97,7 +103,7 @@ class Configuration:
         """The configuration as a store keeps it."""
         return {
             "algorithm": self.methods[0].name,
-            "params": _canonical(self.methods[0].params),
+            "params": _canonical(self.methods[0].stated_params),
             "budget": _canonical(self.budget.model_dump(exclude_none=True)),
             "islands": _canonical(self.islands.model_dump(exclude_none=True) if self.islands.count > 1 else {}),
             "revision": " ".join(method.revision for method in self.methods),

@@ -12,7 +12,15 @@ from mlls_dist.kernels.mutations import copy_all, draw_setups
 from mlls_dist.kernels.rng import Stream, below, uniform
 from mlls_dist.kernels.trial import Trial, evaluate, must_report
 from mlls_dist.methods.base import MAX_COUNT, Params
-from mlls_dist.methods.population.members import Population, PopulationSearch, add_member, is_seeding, keep_fittest
+from mlls_dist.methods.later import later
+from mlls_dist.methods.population.members import (
+    DEMOTE_COPIES,
+    Population,
+    PopulationSearch,
+    add_member,
+    is_seeding,
+    keep_fittest,
+)
 from mlls_dist.problem.instance import Flags
 
 MOST_SEEDS = 50_000  # in an iteration: sorting them cannot be interrupted
@@ -28,6 +36,7 @@ class BiwoaParams(Params):
     sigma_final: float = Field(0.001, ge=0, le=1, description="spread of the last seeds")
     exponent: float = Field(2.0, ge=0, le=100, description="how early the spread falls")
     iterations: int = Field(3000, ge=1, le=MAX_COUNT, description="P: stop after this many iterations")
+    demote_copies: bool = later(True, DEMOTE_COPIES)
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -47,6 +56,7 @@ class Rules(NamedTuple):
     sigma_final: float
     exponent: float
     iterations: int
+    demote_copies: bool = True
 
 
 class Biwoa(PopulationSearch[BiwoaParams]):
@@ -90,7 +100,7 @@ def _advance(
         while sower["seeds_left"] == 0:
             sower["parent"] += 1
             if sower["parent"] == now["parents"]:
-                keep_fittest(population, trial, rules.population)
+                keep_fittest(population, trial, rules.population, rules.demote_copies)
                 if now["generations"] >= rules.iterations:
                     return done, True
                 _begin_iteration(population, sowing)

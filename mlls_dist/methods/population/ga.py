@@ -11,8 +11,10 @@ from mlls_dist.kernels.mutations import copy_all, copy_rows, copy_span, draw_set
 from mlls_dist.kernels.rng import Stream, below, uniform
 from mlls_dist.kernels.trial import Trial, evaluate, must_report
 from mlls_dist.methods.base import MAX_COUNT, Params
+from mlls_dist.methods.later import later
 from mlls_dist.methods.population.improvement import SOURCE, PolishedSearch
 from mlls_dist.methods.population.members import (
+    DEMOTE_COPIES,
     Population,
     PopulationParams,
     PopulationSearch,
@@ -34,7 +36,7 @@ class BreedingParams(Params):
 
 
 class GaParams(BreedingParams, PopulationParams):
-    pass
+    demote_copies: bool = later(True, DEMOTE_COPIES)
 
 
 class BgaParams(BreedingParams):
@@ -55,6 +57,7 @@ class Rules(NamedTuple):
     children_replace_parents: bool = False
     restart_after: int = 0
     tries: int = 0
+    demote_copies: bool = True
 
 
 P = TypeVar("P", bound=GaParams | BgaParams)
@@ -81,7 +84,9 @@ class Ga(_BinaryGa[GaParams]):
 
     def start(self) -> None:
         super().start()
-        self.rules = Rules(float(self.params.crossover), float(self.params.mutations), self.params.patience)
+        params = self.params
+        rates = float(params.crossover), float(params.mutations)
+        self.rules = Rules(*rates, params.patience, demote_copies=params.demote_copies)
 
 
 B = TypeVar("B", bound=BgaParams)
@@ -136,7 +141,7 @@ def _advance(
             if rules.children_replace_parents:
                 keep_children(population)
             else:
-                keep_fittest(population, trial, size)
+                keep_fittest(population, trial, size, rules.demote_copies)
             if now["fruitless_generations"] >= rules.patience or now["generations"] >= rules.generations:
                 return done, True
             if now["fruitless_generations"] == rules.restart_after > 0:

@@ -11,7 +11,9 @@ from mlls_dist.kernels.mutations import copy_all, copy_rows, copy_span, flip_set
 from mlls_dist.kernels.randomized_start import Starter, new_starter, randomized_start
 from mlls_dist.kernels.rng import Stream, below, uniform
 from mlls_dist.kernels.trial import Trial, difference, evaluate, is_better, must_report, record_move
+from mlls_dist.methods.later import later
 from mlls_dist.methods.population.members import (
+    DEMOTE_COPIES,
     Population,
     PopulationParams,
     PopulationSearch,
@@ -37,6 +39,8 @@ class HgaParams(PopulationParams):
     period_crossover: float = Field(0.2, ge=0, le=1, description="rate of joining two parents at a period")
     product_crossover: float = Field(0.2, ge=0, le=1, description="rate of joining two parents at an item")
     record_moves: RecordMoves = False
+    demote_copies: bool = later(True, DEMOTE_COPIES)
+    scan_inversion: bool = later(True, "let inversion go on past equal neighbours, which is our addition")
 
     @model_validator(mode="after")
     def _has_an_operator(self) -> Self:
@@ -53,6 +57,8 @@ class Breeder(NamedTuple):
     head_start: Ints  # by item: how long before an end item's lot the lot for it arrives
     offsets: Ints  # scratch
     starter: Starter
+    demote_copies: bool = True
+    scan_inversion: bool = True
 
 
 class Hga(PopulationSearch[HgaParams]):
@@ -72,8 +78,9 @@ class Hga(PopulationSearch[HgaParams]):
         if "lead times" in instance.features:
             for parent, component in zip(instance.arc_parent, instance.arc_component, strict=True):
                 head_start[component] = max(head_start[component], head_start[parent] + model.lead[parent])
-        settings = params.patience, float(params.varied_starts), params.record_moves
-        self.breeder = Breeder(*settings, rates / rates[-1], head_start, np.zeros_like(head_start), new_starter(model))
+        tables = rates / rates[-1], head_start, np.zeros_like(head_start), new_starter(model)
+        breeder = Breeder(params.patience, float(params.varied_starts), params.record_moves, *tables)
+        self.breeder = breeder._replace(demote_copies=params.demote_copies, scan_inversion=params.scan_inversion)
 
     def run(self, units: int) -> tuple[int, bool]:
         return _advance(self.model, self.trial, self.stream, self.population, self.breeder, units)
@@ -98,7 +105,7 @@ def _advance(
                 evaluate(model, trial)
         add_member(population, trial, size)
         if is_full(population):
-            keep_fittest(population, trial, size)
+            keep_fittest(population, trial, size, breeder.demote_copies)
             if population.progress[0]["fruitless_generations"] >= breeder.patience:
                 return done, True
     return done, False
@@ -122,7 +129,10 @@ def _breed(
     elif operator == CUMULATIVE:
         set_with_components(model, trial, item, period, not child[item, period], breeder.offsets)
     elif operator == INVERSION:
-        invert(trial, item, period)
+        if not breeder.scan_inversion:
+            period = below(stream, max(periods - 1, 1))
+        if breeder.scan_inversion or child[item, period] != child[item, min(period + 1, periods - 1)]:
+            invert(trial, item, period)
     elif operator == PERIOD_CROSSOVER:
         father = tournament(population, stream)
         for row in range(items):

@@ -23,6 +23,7 @@ _PROGRESS = np.dtype(
         ("best", np.float64),  # at the end of the last generation
     ]
 )
+DEMOTE_COPIES = "rank plans of equal cost last, which is our addition; false sorts by cost alone"
 
 
 class PopulationParams(Params):
@@ -96,8 +97,8 @@ def is_full(population: Population) -> bool:
 
 
 @inline
-def keep_fittest(population: Population, trial: Trial, survivors: int) -> None:
-    """End the generation. Copies rank last: they would crowd out all variety within a few generations."""
+def keep_fittest(population: Population, trial: Trial, survivors: int, demotes_copies: bool) -> None:
+    """End the generation. Unless they rank last, copies crowd out all variety within a few generations."""
     slots, fitness, filled = population.slots, population.fitness, population.progress[0]["filled"]
     for place in range(1, filled):  # an insertion sort, since the parents are in order already
         slot = slots[place]
@@ -108,7 +109,7 @@ def keep_fittest(population: Population, trial: Trial, survivors: int) -> None:
         slots[at] = slot
     distinct, copies = 1, 0
     for place in range(1, filled):
-        if fitness[slots[place]] > fitness[slots[distinct - 1]] * (1 + TOLERANCE):
+        if not demotes_copies or fitness[slots[place]] > fitness[slots[distinct - 1]] * (1 + TOLERANCE):
             slots[distinct] = slots[place]
             distinct += 1
         else:

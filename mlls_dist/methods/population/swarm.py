@@ -13,6 +13,7 @@ from mlls_dist.kernels.mutations import copy_all, draw_setups, flip_setup, set_w
 from mlls_dist.kernels.rng import Stream, below, random_bits, uniform
 from mlls_dist.kernels.trial import Trial, evaluate, must_report
 from mlls_dist.methods.base import Params
+from mlls_dist.methods.later import later
 from mlls_dist.methods.population.improvement import SOURCE, PolishedSearch
 from mlls_dist.methods.setup_search import RestartAfter, SetupSearch
 from mlls_dist.problem.instance import Flags, Floats, Ints
@@ -41,6 +42,7 @@ class BpsoParams(SwarmParams):
 
 class IibpsoParams(BpsoParams):
     tries: int = Field(10, ge=1, le=10**6, description="neighbours tried on each particle in each iteration")
+    replace_particle: bool = later(False, "put the improved plan in the particle's place, as the paper does")
 
 
 class PsoParams(SwarmParams):
@@ -59,6 +61,7 @@ class Rules(NamedTuple):
     min_inertia: float = 0.0
     max_inertia: float = 0.0
     tries: int = 0
+    replace_particle: bool = False
 
 
 class Swarm(NamedTuple):
@@ -149,7 +152,8 @@ def _advance(model: Model, trial: Trial, stream: Stream, swarm: Swarm, rules: Ru
         done += 1
         particle = now["particle"]
         if now["tries_left"]:
-            try_neighbour(model, trial, stream)
+            if try_neighbour(model, trial, stream) and rules.replace_particle:
+                copy_all(trial.plan.setups, swarm.positions[particle])
             now["tries_left"] -= 1
         else:
             if now["iteration"] == now["scattered_in"]:

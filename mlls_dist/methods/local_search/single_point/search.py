@@ -13,6 +13,7 @@ from mlls_dist.kernels.trial import Trial, begin_move, evaluate, is_better, keep
 from mlls_dist.kernels.wagner_whitin import new_workspace
 from mlls_dist.methods.base import MAX_COUNT, Params
 from mlls_dist.methods.constructive.rules.levels import best_single_level
+from mlls_dist.methods.later import later
 from mlls_dist.methods.local_search.single_point.schedule import Schedule, accepts, count_step, heat, new_schedule
 from mlls_dist.methods.local_search.single_point.transitions import Transitions, new_transitions, propose
 from mlls_dist.methods.setup_search import SetupSearch
@@ -36,6 +37,7 @@ class SinglePointParams(Params):
     alpha: float = Field(0.97, gt=0, le=1, description="what geometric cooling multiplies the temperature by")
     first_chance: float = Field(0.95, gt=0, lt=1, description="of accepting the mean increase, at first")
     samples: int = Field(200, ge=1, le=MAX_COUNT, description="random moves from which that mean is taken")
+    undo_shared: bool = later(False, "in R3, each further parent may change a setup again, as in the paper")
 
     @model_validator(mode="before")
     @classmethod
@@ -74,7 +76,7 @@ class SinglePoint(SetupSearch[SinglePointParams]):
         kinds = get_args(Acceptance).index(params.acceptance), get_args(Cooling).index(params.cooling)
         epoch_length = max(1, round(params.epoch_length * self.instance.demand.size))
         self.walk = Walk(
-            transitions=new_transitions(self.instance, int(params.rule[1])),
+            transitions=new_transitions(self.instance, int(params.rule[1]), params.undo_shared),
             schedule=new_schedule(*kinds, float(params.alpha), epoch_length, params.epochs),
             repairs=params.infeasible == "repair",
             compares_with_best=params.compare == "best",

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlls_dist.kernels.bits import lowest_bit
 from mlls_dist.kernels.jit import inline
 from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import set_with_components
@@ -19,11 +20,13 @@ class Transitions(NamedTuple):
     first_of_level: Ints  # and, last, the number of items
     next_level: Ints  # one number
     offsets: Ints  # scratch
+    undo_shared: bool = False
 
 
-def new_transitions(instance: Instance, rule: int) -> Transitions:
+def new_transitions(instance: Instance, rule: int, undo_shared: bool = False) -> Transitions:
     first_of_level = np.searchsorted(instance.level, np.arange(instance.level[-1] + 2))
-    return Transitions(rule, first_of_level, np.zeros(1, np.int64), np.zeros(len(instance.items), np.int64))
+    next_level, offsets = np.zeros(1, np.int64), np.zeros(len(instance.items), np.int64)
+    return Transitions(rule, first_of_level, next_level, offsets, undo_shared)
 
 
 @inline
@@ -44,6 +47,10 @@ def propose(model: Model, trial: Trial, stream: Stream, transitions: Transitions
         period = below(stream, periods)
         value = not trial.plan.setups[item, period]
 
+    if rule == ALL_COMPONENTS and transitions.undo_shared:
+        set_setup(trial, item, period, value)
+        _pass_down(model, trial, stream, item, period, transitions.offsets)
+        return
     if rule == ALL_COMPONENTS:
         set_with_components(model, trial, item, period, value, transitions.offsets)
         return
@@ -51,6 +58,29 @@ def propose(model: Model, trial: Trial, stream: Stream, transitions: Transitions
     if rule >= DIRECT_COMPONENTS and period >= model.lead[item]:
         for arc in range(model.first_component[item], model.first_component[item + 1]):
             set_setup(trial, model.component[arc], period - model.lead[item], value)
+
+
+@inline
+def _pass_down(model: Model, trial: Trial, stream: Stream, top: int, period: int, offsets: Ints) -> None:
+    """The first parent to reach a setup gives it its own value. Each further one flips it, once in as many times as
+    the item has parents. `offsets` is as for `spread_to_components`.
+    """
+    setups, offsets[top] = trial.plan.setups, 1
+    for item in range(top, len(offsets)):
+        reached, offsets[item] = offsets[item], 0
+        while reached:
+            offset = lowest_bit(reached)
+            reached &= reached - 1
+            earlier = offset + model.lead[item]
+            if earlier > min(period, 63):
+                break
+            for arc in range(model.first_component[item], model.first_component[item + 1]):
+                component, t = model.component[arc], period - earlier
+                if not offsets[component] >> earlier & 1:
+                    offsets[component] |= 1 << earlier
+                    set_setup(trial, component, t, setups[item, period - offset])
+                elif below(stream, model.first_parent[component + 1] - model.first_parent[component]) == 0:
+                    set_setup(trial, component, t, not setups[component, t])
 
 
 @inline
