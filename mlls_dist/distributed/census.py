@@ -34,5 +34,6 @@ class Census:
     def _count(self) -> None:
         from ray._private.state import available_resources_per_node
 
-        nodes = ([node] * int(free.get("CPU", 0)) for node, free in available_resources_per_node().items())
+        by_node = available_resources_per_node()  # type: ignore[no-untyped-call]
+        nodes = ([node] * int(free.get("CPU", 0)) for node, free in by_node.items())
         self._free = deque(filter(None, chain.from_iterable(zip_longest(*nodes))))

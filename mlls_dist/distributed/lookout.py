@@ -45,7 +45,7 @@ def run_on(node: str, function: Callable[..., Any], *arguments: object) -> Futur
     import ray
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-    there = NodeAffinitySchedulingStrategy(node, soft=False)
+    there: Any = NodeAffinitySchedulingStrategy(node, soft=False)
     task: Any = ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=there)(function)
     future: Future[Any] = task.remote(*arguments).future()
     return future

@@ -166,8 +166,9 @@ class RayPool:
             for actor in self._actors.values():
                 self._ray.kill(actor.handle)
         self._actors.clear()
-        for watcher in filter(None, (self._lookout.thread, self._census is not None and self._census.thread)):
-            watcher.join(0.5)
+        self._lookout.thread.join(0.5)
+        if self._census is not None:
+            self._census.thread.join(0.5)
 
     def _missing_lodgers(self) -> int:
         return self._lodgers and self._lodgers - sum(actor.is_lodger for actor in self._actors.values())

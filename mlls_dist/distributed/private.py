@@ -9,6 +9,7 @@ import secrets
 import subprocess
 import tempfile
 from contextlib import ExitStack, suppress
+from typing import Any
 from unittest.mock import patch
 
 import psutil
@@ -49,7 +50,8 @@ def start_private(workers: int, stack: ExitStack) -> None:
     reload_token()
     janitors: list[subprocess.Popen[bytes]] = []
     stack.callback(_stop_private, janitors)
-    with patch.multiple(Node, **dict.fromkeys(_NOT_STARTED, lambda *_, **__: None)), undisturbed():
+    nothing: dict[str, Any] = dict.fromkeys(_NOT_STARTED, lambda *_, **__: None)
+    with patch.multiple(Node, **nothing), undisturbed():
         try:
             ray.init(
                 address="local",

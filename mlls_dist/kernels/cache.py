@@ -43,7 +43,7 @@ def cache_home() -> Path:
 @cache
 def processor() -> str:
     """Names all that machine code depends on beside its source."""
-    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()  # type: ignore[no-untyped-call]
     settings = numba.config.OPT, numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT
     versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     return f"{name}-{_hash(triple, features, *settings, *versions)[:12]}"

@@ -41,7 +41,7 @@ def subroutine(function: F) -> F:
 def c_function(function: Callable[..., Any], result: Any, arguments: tuple[Any, ...]) -> Any:
     """A kernel for these numba types, compiled now, with an `address` that C and other compiled code can call."""
     options = {"error_model": "numpy", "_nrt": False}
-    compiled = CFunc(function, (arguments, result), {}, options, pipeline_class=KernelCompiler)
+    compiled: Any = CFunc(function, (arguments, result), {}, options, pipeline_class=KernelCompiler)
     compiled._cache = KernelCache(function)
     with _compiling(compiled._cache, arguments):
         compiled.compile()

@@ -58,7 +58,7 @@ def to_latex(table: Table) -> str:
     of_text = [count * (not column.form) for count, column in zip(letters, table.columns, strict=True)]
     wraps = [sum(of_text) > TEXT_WIDTH and count > TEXT_WIDTH / 3 for count in of_text]
     share = WRAPPED_SHARE / max(sum(wraps), 1)
-    columns = [_set(*one, share * wrap) for *one, wrap in zip(table.columns, cells, wraps, strict=True)]
+    columns = list(map(_set, table.columns, cells, [share * wrap for wrap in wraps]))
     is_long = len(rows) > ROWS_ON_A_PAGE
     names = 2 if len(columns) > 1 and not table.columns[1].form else 1
     parts = _side_by_side(columns[:names], columns[names:], 1 if is_long else MOST_SHRINKING)
