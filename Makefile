@@ -26,7 +26,7 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("mlls-dist needs Python 3.11 or newer; try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	@echo "Installing, and compiling the solver. That takes about two minutes."
+	@echo "Installing, and compiling the solver. That takes two or three minutes."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 

@@ -29,7 +29,8 @@ SLOW = """
     api/test_tune_space solvers/test_trajectories solvers/mip/test_mip kernels/test_evaluator methods/test_algorithms
     kernels/test_kernels solvers/mip/test_blocks methods/test_searches distributed/test_privacy formats/test_fuzz
     solvers/fix_and_optimize/test_setup_annealing formats/test_limits kernels/test_trial analysis/test_importance
-    methods/test_as_published
+    methods/test_as_published project/test_docs solvers/test_surplus methods/constructive/test_asmlls
+    methods/constructive/test_cost_modification
 """.split()  # noqa: SIM905
 
 
@@ -71,6 +72,7 @@ def on_shared_ray(request, monkeypatch):
     def join(_, stack):
         address, token = request.getfixturevalue("ray_address")
         stack.enter_context(patch.dict(os.environ, RAY_AUTH_TOKEN=token))
+        stack.enter_context(patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))  # it is on loopback alone
         join_cluster(address, stack)
 
     monkeypatch.setattr("mlls_dist.distributed.runtime.start_private", join)

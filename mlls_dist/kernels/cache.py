@@ -43,7 +43,7 @@ def cache_home() -> Path:
 @cache
 def processor() -> str:
     """Names all that machine code depends on beside its source."""
-    triple, name, features = cpu_target.target_context.codegen().magic_tuple()  # type: ignore[no-untyped-call]
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
     settings = numba.config.OPT, numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT
     versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     return f"{name}-{_hash(triple, features, *settings, *versions)[:12]}"
@@ -51,9 +51,9 @@ def processor() -> str:
 
 def writable_folder() -> Path | None:
     """With a read-only home it is a temporary one, so that the workers of a node still share their work."""
-    for home in (lambda: collecting_in or cache_home(), _private_temporary_home):
+    for is_usual in (True, False):
         with suppress(OSError):
-            folder = _folder_in(home())
+            folder = _folder_in((collecting_in or cache_home()) if is_usual else _private_temporary_home())
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
                 return folder

@@ -42,7 +42,7 @@ def test_what_needs_no_ray_works_and_the_rest_is_refused_in_a_sentence(tmp_path)
     refused = [
         "sweep spec.toml --out more",
         "tune spec.toml --out more",
-        "solve example:weed-6x10 -a external -p command=true",
+        "solve example:weed-6x10 -a external -p command=ls",
     ]
     command = [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{SCRIPT}", *works, *refused]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
