@@ -23,7 +23,7 @@ def whole_number(text: str | int) -> int:
     with suppress(ValueError):
         if float(text).is_integer():
             return int(float(text))
-    raise ValueError(f"{text!r:.40} is not a valid integer.")
+    raise click.BadParameter(f"{text!r:.40} is not a valid integer.")
 
 
 workers_option = click.option(
