@@ -85,7 +85,9 @@ def solve(
 
     if layout.count == 1 and can_share and ((options.workers or 1) > 1 or (address and options.workers is None)):
         result = _run_with_helpers(run, instance, options, watch)
-    elif address is None and (1 in (layout.count, options.workers) or (options.workers is None and _has_one_core())):
+    elif address is None and (
+        1 in (layout.count, options.workers) or (options.workers is None and _stays_here(budget))
+    ):
         result = run_in_process(RunController(run), instance, watch)
     else:
         result = _run_on_ray(run, instance, options, watch)
@@ -100,11 +102,11 @@ def solve(
     return _solution(run, instance, result)
 
 
-def _has_one_core() -> bool:
-    """To itself. Islands then take turns in this process, with the same result."""
+def _stays_here(budget: Budget) -> bool:
+    """Without a time limit, islands that take turns in the caller's task give the same result, and start no actors."""
     from mlls_dist.distributed.runtime import is_inside_a_task
 
-    return sys.platform == "win32" or is_inside_a_task()
+    return sys.platform == "win32" or (budget.time_limit is None and is_inside_a_task())
 
 
 def run_in_process(controller: RunController, instance: Instance, watch: Watch = lambda _: None) -> RunResult:
@@ -148,10 +150,12 @@ def _run_with_helpers(run: Run, instance: Instance, options: Options, watch: Wat
 
     targets, others = [run.configuration.methods[0].target], options.workers and options.workers - 1
     is_alone = options.address is None
-    with ExitStack() as stack:
+    coordinator: ErrandCoordinator | None = None
+    with ExitStack() as on_ray, ExitStack() as stack:
 
         def call_helpers() -> None:
-            pool = stack.enter_context(open_pool(targets, [], options.address, others, MOST_ERRANDS, _tell))
+            nonlocal coordinator
+            pool = on_ray.enter_context(open_pool(targets, [], options.address, others, MOST_ERRANDS, _tell))
             coordinator = ErrandCoordinator(pool, run, instance, _tell)
             coordinator.gather()
             stack.enter_context(helped_by(coordinator))
@@ -159,6 +163,8 @@ def _run_with_helpers(run: Run, instance: Instance, options: Options, watch: Wat
         def between_steps(controller: RunController) -> None:
             nonlocal is_alone
             watch(controller)
+            if coordinator and coordinator.has_given_up:
+                on_ray.close()  # a Ray that has lost its head would end this process, and the plan with it
             if is_alone and controller.seconds >= SECONDS_ALONE:
                 is_alone = False
                 try:

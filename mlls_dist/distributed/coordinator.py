@@ -16,7 +16,7 @@ from typing import Any, Protocol
 from mlls_dist.distributed.long_run import LongRun
 from mlls_dist.distributed.output import explain
 from mlls_dist.distributed.run_queue import RunQueue
-from mlls_dist.distributed.worker import BATCH_SECONDS, STEP_SECONDS, BatchReply, CloseReply, StepReply
+from mlls_dist.distributed.worker import BATCH_SECONDS, STEP_SECONDS, AheadReply, BatchReply, CloseReply, StepReply
 from mlls_dist.distributed.worker_table import Call, Lost, Pool, WorkerState, WorkerTable
 from mlls_dist.problem.instance import Instance
 from mlls_dist.runs.configuration import Run
@@ -163,7 +163,7 @@ class Coordinator:
             if worker in self._workers.idle:
                 self._employ(worker)
 
-    def _employ(self, worker: int, has_worked_ahead: bool = False) -> None:
+    def _employ(self, worker: int, ahead: AheadReply | None = None) -> None:
         """Give a free worker the oldest step that waits for it, or a head start on the next, or list it as idle."""
         state = self._workers.states[worker]
         while state.steps:
@@ -174,9 +174,9 @@ class Coordinator:
                 if step is None:
                     self._workers.send(worker, call, "close_run", run.id)
                 else:
-                    if has_worked_ahead:  # so the wait was for the run's own work, and is on its clock
-                        step = step._replace(elapsed=step.elapsed + call.sent_at - long_run.step_began)
-                        call.sent_at = long_run.step_began
+                    if ahead:  # so the wait was for the run's own work, and is on its clock
+                        waited = max(call.sent_at - long_run.step_began - ahead.seconds_paused, 0.0)
+                        step, call.sent_at = step._replace(elapsed=step.elapsed + waited), call.sent_at - waited
                     arguments = run.id, long_run.arrival_at(worker), step, long_run.wants_snapshots
                     self._workers.send(worker, call, "step", *arguments)
                 return
@@ -206,8 +206,8 @@ class Coordinator:
         elif call.long_run is None:
             self._receive_batch(worker, list(call.runs), reply)
         elif not call.long_run.is_abandoned:
-            if reply is None:
-                self._employ(worker, has_worked_ahead=state.hosted.keys() == {call.long_run})
+            if isinstance(reply, AheadReply):
+                self._employ(worker, reply if len(state.hosted) == 1 else None)
                 return
             if isinstance(reply, StepReply):
                 call.long_run.consider_head_start(worker, reply)

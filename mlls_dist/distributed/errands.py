@@ -23,7 +23,7 @@ class ErrandCoordinator:
         self._away: dict[int, Errand] = {}  # by worker
         self._bases: dict[int, list[object]] = {}  # by worker: those that it holds, the latest last
         self._next_hiring = 0.0
-        self._has_given_up = False
+        self.has_given_up = False
 
     def gather(self) -> None:
         """Wait for the first workers, so that their start is not on the run's clock."""
@@ -32,12 +32,12 @@ class ErrandCoordinator:
             self._take_replies(0.05)
 
     def serve(self, errands: Iterator[Errand]) -> None:
-        if not self._has_given_up:
+        if not self.has_given_up:
             try:
                 self._serve(errands)
             except (InputError, RunError) as error:  # no worker is fit, or they keep dying
                 self._tell(f"Going on without other workers: {error}")
-                self._has_given_up = True
+                self.has_given_up = True
                 for errand in self._away.values():
                     errand.is_away = False
 

@@ -24,6 +24,7 @@ BUSY_SHARE = 0.02  # of a core; Ray's own threads take less
 class Actor:
     handle: Any
     whereabouts: Future[tuple[str, int, str]]  # the node, the process and the file of its output
+    asked_of: str | None  # the node
     is_lodger: bool = False  # it runs on a CPU of the caller's task
     call: "CallWatch | None" = None
     is_frozen: bool = False

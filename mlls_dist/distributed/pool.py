@@ -15,7 +15,7 @@ from mlls_dist.distributed.census import Census
 from mlls_dist.distributed.lookout import Actor, CallWatch, Lookout, end_process, run_on
 from mlls_dist.distributed.output import read_last_words
 from mlls_dist.distributed.runtime import is_inside_a_task, ray_session
-from mlls_dist.distributed.worker import Worker
+from mlls_dist.distributed.worker import Worker, node_version
 from mlls_dist.distributed.worker_table import Lost, Request
 from mlls_dist.errors import RunError
 from mlls_dist.methods.plugins.bundle import Bundle
@@ -69,12 +69,13 @@ class RayPool:
         self._actor_class = self._ray.remote(
             num_cpus=1, max_concurrency=2, enable_task_events=False, scheduling_strategy="SPREAD"
         )(self.worker_class)
-        self._preparation = code_version(), plugins, targets
+        self._preparation = node_version(), plugins, targets
         self._actors: dict[int, Actor] = {}
         self._shared: dict[Instance, Any] = {}
         self._numbers = itertools.count()
         self._replies: queue.SimpleQueue[tuple[int, Future[Any] | Lost]] = queue.SimpleQueue()
         self._most = min(workers or most_useful, most_useful)
+        self._unfit = 0  # workers that the coordinator keeps, but cannot use
         self._tell: Tell | None = tell
         self._closed = threading.Event()
         context = self._ray.get_runtime_context()
@@ -87,7 +88,7 @@ class RayPool:
     def size(self) -> int:
         if self._census is None:
             return self._most
-        return min(len(self._actors) + self._missing_lodgers() + len(self._census), self._most)
+        return min(len(self._actors) + self._missing_lodgers() + len(self._census), self._most + self._unfit)
 
     def nodes_and_cpus(self) -> tuple[int, int]:
         nodes = [node for node in self._ray.nodes() if node["Alive"]]
@@ -96,14 +97,16 @@ class RayPool:
     def start(self) -> int:
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as OnNode
 
+        node, is_lodger = None, self._missing_lodgers() > 0
         options: dict[str, Any] = {}
-        if is_lodger := self._missing_lodgers() > 0:
+        if is_lodger:
             options = {"num_cpus": 0, "scheduling_strategy": OnNode(self._node, soft=False)}
         elif self._census is not None:  # if another was quicker to take the CPU, ours does not wait for it
-            there = OnNode(self._census.take() or self._node, soft=False, _fail_on_unavailable=True)
-            options = {"scheduling_strategy": there}
+            node = self._census.take() or self._node
+            options = {"scheduling_strategy": OnNode(node, soft=False, _fail_on_unavailable=True)}
         worker, handle = next(self._numbers), self._actor_class.options(**options).remote()
-        self._actors[worker] = Actor(handle, handle.catch_output.remote(secrets.token_hex(8)).future(), is_lodger)
+        whereabouts = handle.catch_output.remote(secrets.token_hex(8)).future()
+        self._actors[worker] = Actor(handle, whereabouts, node, is_lodger)
         return worker
 
     def prepare(self, worker: int) -> None:
@@ -130,11 +133,14 @@ class RayPool:
             return None
         if isinstance(future, Lost):
             return worker, future
-        if (error := future.exception()) is None:
-            return worker, pickle.loads(future.result())
-        if not any(self._lookout.ray_answers() for _ in range(3)):  # to ask it for another worker would block
+        error = future.exception()
+        if error and not any(self._lookout.ray_answers() for _ in range(3)):  # to ask for another worker would block
             raise RunError(RAY_IS_GONE)
-        return worker, self._explain(error)
+        reply = self._explain(error) if error else pickle.loads(future.result())
+        if isinstance(reply, str) and self._census is not None and (actor := self._actors.get(worker)):
+            self._unfit += 1
+            self._census.avoid(actor.asked_of or "")
+        return worker, reply
 
     def seconds_paused(self, worker: int) -> float | None:
         with suppress(self._ray.exceptions.RayError, TimeoutError):

@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +35,12 @@ STEP_SECONDS = 1.0
 KEPT_BASES = 2  # of errands
 
 
+@cache
+def node_version() -> str:
+    """What must be the same on every node. Another HiGHS takes other steps."""
+    return f"{code_version()} with highspy {metadata.version('highspy')}"
+
+
 class Arrival(NamedTuple):
     """Moves some of a run's islands to a worker."""
 
@@ -51,6 +59,10 @@ class StepReply(NamedTuple):
     snapshots: dict[int, bytes] | None  # empty unless asked for
     seconds_paused: float
     notes: Notes = Notes()
+
+
+class AheadReply(NamedTuple):
+    seconds_paused: float
 
 
 class CloseReply(NamedTuple):
@@ -88,8 +100,8 @@ class Worker:
 
     def prepare(self, version: str, plugins: Sequence[Bundle], targets: Sequence[str]) -> str | None:
         """Import the algorithms. Returns what is wrong with this machine, if anything is."""
-        if version != code_version():
-            return f"it has mlls-dist {code_version()}, but the driver has {version}; install the same on every node"
+        if version != node_version():
+            return f"it has mlls-dist {node_version()}, but the driver has {version}; install the same on every node"
         try:
             if plugins and not self._has_plugins:
                 self._for_life.enter_context(registry.running(plugins))
@@ -149,12 +161,13 @@ class Worker:
         except (Exception, SystemExit) as error:
             return replace(RunResult.of_exception(run_id, error), notes=self._notes_of(shard) if shard else Notes())
 
-    def work_ahead(self, run_id: str) -> RunResult | None:
+    def work_ahead(self, run_id: str) -> AheadReply | RunResult:
+        paused_before = clock.seconds_paused()
         try:
             self._shards[run_id].work_ahead(STEP_SECONDS)
         except Exception as error:
             return RunResult.of_exception(run_id, error)
-        return None
+        return AheadReply(clock.seconds_paused() - paused_before)
 
     def run_errand(self, instance_id: str, order: Order, place: int | None, basis: object) -> Done | None:
         """The basis is a new one, or the one at `place` among those that are kept."""

@@ -12,6 +12,7 @@ from mlls_dist.errors import InputError, located
 from mlls_dist.formats.text import read_text
 from mlls_dist.problem.build import Arc, FamilyRecord, Item, ResourceRecord, Usage, build_instance, check_size
 from mlls_dist.problem.instance import Floats, Instance
+from mlls_dist.problem.sums import plain_sum
 
 DATA, PERIODS, DEMAND = "multilsb_data.txt", "periods.txt", "demand.txt"
 _SETTINGS = ("RU", "RUT", "BC")
@@ -49,7 +50,7 @@ def read_multilsb(folder: Path) -> Instance:
     with located(DEMAND):
         demand = _parse_demand(read_text(folder / DEMAND), ends, periods)
 
-    holding, mean = [cost for _, cost in plant.echelon_costs], [sum(row) / periods for row in demand.tolist()]
+    holding, mean = [cost for _, cost in plant.echelon_costs], [plain_sum(row) / periods for row in demand.tolist()]
     for item in range(count - 1, ends - 1, -1):
         holding[parent[item]] += holding[item]
     for item in range(ends, count):
@@ -74,7 +75,8 @@ def _machine(plant: _Plant, machine: float, mean: list[float]) -> ResourceRecord
     """Its capacity follows from the mean demand, with a setup for every family."""
     uses = [(item, time) for item, own, time in plant.unit_times if own == machine]
     setups = [(_id(family), time) for family, own, time in plant.setup_times if own == machine]
-    work, setup = sum(time * mean[int(item) - 1] for item, time in uses), sum(time for _, time in setups)
+    work = plain_sum(time * mean[int(item) - 1] for item, time in uses)
+    setup = plain_sum(time for _, time in setups)
     capacity = (work + setup) / plant.utilisation if plant.kind == 1 else work + setup / plant.utilisation
     return ResourceRecord(_id(machine), capacity, None, [Usage(_id(item), time) for item, time in uses], setups)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlls_dist.problem.instance import LOT_RULES, Flags, Floats, Instance, per_instance
+from mlls_dist.problem.sums import plain_sum
 from mlls_dist.problem.tolerances import COST_TOLERANCE, ROUNDING, excess_loads, tolerances_of
 
 MOST_VIOLATIONS = 20  # of each kind
@@ -27,7 +28,7 @@ class Verdict(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return sum(self.cost_by_kind.values())
+        return plain_sum(self.cost_by_kind.values())
 
     @property
     def cost_by_item(self) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -77,6 +78,8 @@ class Method:
             resolved = parsed.model_dump(mode="json")
             if not isinstance(parsed, ExternalParams):
                 return cls(name, target, revision, resolved, code=code, unstated=later_at_default(parsed))
+            if sys.platform == "win32":
+                raise InputError("external programs need Linux or macOS; on Windows, use WSL")
             folders = [*map(Path, places.first_folders), Path.cwd()]
             program = find_program(parsed.arguments(budget), parsed.depends_on, folders, revision)
         return cls(name, target, program.code.revision, resolved, program.folder, program.digests, program.code)

@@ -5,6 +5,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from mlls_dist.problem.sums import plain_sum
+
 Part = TypeVar("Part")
 
 
@@ -28,8 +30,8 @@ class Shares(Generic[Part]):
 
     def share_of(self, part: Part) -> float:
         rates = {name: gain / (self._effort[name] or 1.0) for name, gain in self._gain.items()}
-        earned = rates[part] / sum(rates.values()) if any(rates.values()) else 1 / len(rates)
-        return self.least[part] + (1 - sum(self.least.values())) * earned
+        earned = rates[part] / plain_sum(rates.values()) if any(rates.values()) else 1 / len(rates)
+        return self.least[part] + (1 - plain_sum(self.least.values())) * earned
 
     def charge(self, part: Part, effort: float, gain: float) -> None:
         self._owed[part] += effort / self.share_of(part)

@@ -1,6 +1,6 @@
 """The lock on a results folder. The system frees it when its process ends, however that happens.
 
-Where the file system has no `flock`, a file names the owner instead, and a kill leaves that behind.
+A file also names the owner, for those whose file system has no `flock`. A kill leaves that behind.
 """
 
 import errno
@@ -27,6 +27,7 @@ class Owner(NamedTuple):
     host: str
     process: int
     started: float
+    has_flock: bool
 
     @property
     def is_here(self) -> bool:
@@ -49,15 +50,12 @@ def holding(folder: Path) -> Iterator[None]:
             handle = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
             stack.callback(os.close, handle)
             has_flock = _take(handle, TRIES, is_exclusive=True)
-            if (owner := _owner_of(folder)) and owner.has_ended:
+            if (owner := _owner_of(folder)) and (owner.has_ended or (has_flock and owner.has_flock)):
                 (folder / OWNER).unlink(missing_ok=True)
-            elif owner:
-                raise FileExistsError
-            if not has_flock:
-                own = Owner(socket.gethostname(), os.getpid(), psutil.Process().create_time())
-                with (folder / OWNER).open("x") as file:
-                    stack.callback((folder / OWNER).unlink, missing_ok=True)
-                    json.dump(own._asdict(), file)
+            own = Owner(socket.gethostname(), os.getpid(), psutil.Process().create_time(), has_flock)
+            with (folder / OWNER).open("x") as file:
+                stack.callback((folder / OWNER).unlink, missing_ok=True)
+                json.dump(own._asdict(), file)
         except (BlockingIOError, FileExistsError):
             doubt = doubt_about(folder) or "another sweep is writing here; wait for it, or choose another folder"
             raise InputError(f"{folder}: {doubt}") from None
@@ -67,25 +65,33 @@ def holding(folder: Path) -> Iterator[None]:
 
 
 def is_held(folder: Path) -> bool:
-    if owner := _owner_of(folder):
-        return not owner.has_ended
-    try:
-        with (folder / LOCK).open("rb") as file:
-            _take(file.fileno(), 1, is_exclusive=False)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+    return bool(_is_flocked(folder) or ((owner := _unproved_owner(folder)) and not owner.has_ended))
 
 
 def doubt_about(folder: Path) -> str | None:
     """What to tell the user of a lock whose owner may have been killed."""
-    if not (owner := _owner_of(folder)) or owner.is_here:
+    if not (owner := _unproved_owner(folder)) or owner.is_here:
         return None
     who = f"Process {owner.process} on {printable(owner.host)}" if owner.host else "Some sweep"
     return (
         f"{who} has locked this folder, on a file system that cannot tell whether it still runs. "
         f"If it has ended, delete {folder / OWNER}"
     )
+
+
+def _is_flocked(folder: Path) -> bool | None:
+    """None where that cannot be told."""
+    try:
+        with (folder / LOCK).open("rb") as file:
+            return False if _take(file.fileno(), 1, is_exclusive=False) else None
+    except OSError as error:
+        return True if isinstance(error, BlockingIOError) else None
+
+
+def _unproved_owner(folder: Path) -> Owner | None:
+    """One of whom `flock` says nothing."""
+    owner = _owner_of(folder)
+    return None if owner and owner.has_flock and _is_flocked(folder) is not None else owner
 
 
 def _take(handle: int, tries: int, is_exclusive: bool) -> bool:
@@ -112,6 +118,6 @@ def _owner_of(folder: Path) -> Owner | None:
         text = (folder / OWNER).read_bytes()
         with suppress(ValueError, TypeError, KeyError):
             found = json.loads(text)
-            return Owner(str(found["host"]), abs(int(found["process"])), float(found["started"]))
-        return Owner("", 0, 0.0)  # it was killed as it wrote
+            return Owner(str(found["host"]), abs(int(found["process"])), float(found["started"]), found["has_flock"])
+        return Owner("", 0, 0.0, True)  # it was killed as it wrote
     return None

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from mlls_dist.errors import InputError, located, suggestion
+from mlls_dist.errors import InputError, counted, located, suggestion
 from mlls_dist.formats.retrying import retrying
 from mlls_dist.formats.sources import read_instance_file
 from mlls_dist.formats.text import parse_json, read_text
@@ -68,16 +68,18 @@ class Store:
 
     def _damage_beside(self, runs: Path) -> list[str]:
         """The runs come first, since a sweep writes them last."""
-        faults: list[str] = []
-        solved: Any = []  # the instance of each run with a plan
+        faults, solved = [], None
         for table in reversed(SCHEMAS):
             path = self.folder / table / runs.name
             try:
-                if retrying(path.exists):
-                    rows = read_part(path)
-                    solved = rows.filter(pc.field("status") == "ok")["instance_id"] if table == "runs" else solved
-                elif len(solved) and (table == "traces" or (table == "plans" and self._needs_lots(solved[0].as_py()))):
-                    faults.append(f"{path}: missing; {_remedy(path)}")
+                rows = read_part(path) if retrying(path.exists) else _stored_schema(table, None).empty_table()
+                if table == "runs":
+                    solved = rows.filter(pc.field("status") == "ok")
+                elif solved is not None and table in ("traces", "plans"):
+                    absent = solved.filter(pc.invert(pc.is_in(solved["run_id"], rows["run_id"].unique())))
+                    instances = absent["instance_id"].unique().to_pylist()
+                    if any(table == "traces" or self._needs_lots(one) for one in instances):
+                        faults.append(f"{path}: it lacks the rows of {counted(len(absent), 'run')}; {_remedy(path)}")
             except InputError as error:
                 faults.append(str(error))
         return faults
@@ -89,7 +91,13 @@ class Store:
         """The parts of one name, across the tables, hold the same runs."""
         if table not in SCHEMAS:
             raise InputError(f"there is no table {table!r}; {suggestion(table, SCHEMAS)}")
-        return retrying(lambda: sorted((self.folder / table).glob("part-*.parquet")))
+        try:  # not by `glob`, which takes a folder that cannot be read for an empty one
+            paths = retrying(lambda: sorted((self.folder / table).iterdir()))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        except OSError as error:
+            raise _unreadable(self.folder / table, error) from None
+        return [path for path in paths if path.match("part-*.parquet")]
 
     def scan(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
         """Part by part, so that memory does not grow with the study."""
@@ -182,9 +190,13 @@ def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return table.select(schema.names).cast(schema)
     except (pa.ArrowException, OSError, ValueError) as error:
         if isinstance(error, OSError) and error.errno:  # the file system's fault, and not the content's
-            advice = "nothing shows that it is damaged, so keep it and try again"
-            raise InputError(f"{path}: cannot be read ({os.strerror(error.errno)}); {advice}") from None
+            raise _unreadable(path, error) from None
         raise InputError(f"{path}: damaged ({' '.join(str(error).split())}); {_remedy(path)}") from None
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    advice = "nothing shows that it is damaged, so keep it and try again"
+    return InputError(f"{path}: cannot be read ({os.strerror(error.errno or 0)}); {advice}")
 
 
 def _remedy(path: Path) -> str:

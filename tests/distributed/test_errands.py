@@ -91,3 +91,15 @@ def test_the_run_goes_on_if_ray_does_not_start(alone, monkeypatch, capsys):
     monkeypatch.setattr(sys.modules["mlls_dist.api.solve"], "SECONDS_ALONE", 0)
     assert solve(UNEVEN, max_work=WORK, workers=2).production == alone.production
     assert capsys.readouterr().err == "Going on without other workers: Ray did not start\n"
+
+
+def test_the_plan_outlives_the_death_of_ray(alone, tmp_path):
+    (tmp_path / "uneven.json").write_text(format_native(UNEVEN))
+    with running("solve", tmp_path / "uneven.json", "--max-work", WORK, "--workers", 2, "--json") as process:
+        wait_for(lambda: [worker for worker in workers_under(process) if has_kernels(worker)])
+        for child in process.children():
+            if child.name() in ("gcs_server", "raylet"):
+                child.kill()
+        output, errors = process.communicate(timeout=180)
+    assert process.returncode == 0 and "Going on without other workers: Ray's head" in errors
+    assert json.loads(output)["production"] == alone.production

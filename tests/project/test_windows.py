@@ -14,7 +14,7 @@ from mlls_dist.cli import main
 numba.njit(lambda: 0)()  # these libraries have chosen their platform by now
 for name in ("ray", "fcntl", "resource", "pwd", "termios"):
     sys.modules[name] = None
-for name in ("fork", "getuid", "killpg", "pread", "sched_getaffinity", "setsid"):
+for name in ("fork", "getuid", "killpg", "pread", "sched_getaffinity", "setsid", "sysconf"):
     delattr(os, name)
 for name in ("SIGHUP", "SIGKILL", "SIGUSR1", "SIGUSR2"):
     delattr(signal, name)

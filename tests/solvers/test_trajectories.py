@@ -3,6 +3,8 @@
 If this fails on purpose, raise the solver's revision, or stores will mix old results with new.
 """
 
+from importlib.metadata import version
+
 import pytest
 
 from mlls_dist import solve
@@ -42,6 +44,8 @@ PINNED = [
 )
 def test_a_revision_keeps_its_trajectory(case, expected):
     name, formulation, instance, work = case
+    if (name == "mip" or work == 5000) and not version("highspy").startswith("1.16."):
+        pytest.skip("HiGHS's steps are pinned for its version 1.16")
     solution = solve(INSTANCES[instance], name, {"formulation": formulation} if formulation else {}, max_work=work)
     assert registry.load(registry.target_of(name)).revision == REVISIONS[name]
     assert (solution.work, solution.cost, solution.lower_bound) == pytest.approx(expected, rel=1e-9)

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pyarrow.parquet as pq
 import pytest
@@ -38,7 +39,7 @@ def fail_at_first(monkeypatch, owner, name, times, code=errno.ESTALE):
 
     def flaky(path, *arguments, **options):
         failures[path] = failures.get(path, 0) + 1
-        if failures[path] % (times + 1) and str(path).endswith((".parquet", ".json")):
+        if failures[path] % (times + 1) and str(path).endswith((".parquet", ".json", "runs")):
             raise OSError(code, os.strerror(code))
         return real(path, *arguments, **options)
 
@@ -46,7 +47,7 @@ def fail_at_first(monkeypatch, owner, name, times, code=errno.ESTALE):
     monkeypatch.setattr(owner, name, flaky)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(pq, "ParquetFile"), (Path, "open")])
+@pytest.mark.parametrize(("owner", "name"), [(pq, "ParquetFile"), (Path, "open"), (Path, "iterdir")])
 def test_a_stale_handle_is_tried_again(store, monkeypatch, owner, name):
     calm = invoke("status", store).stdout
     fail_at_first(monkeypatch, owner, name, 2)
@@ -75,10 +76,11 @@ def flip_a_value(path):
         ("plans", flip_a_value),
         ("plans", Path.unlink),
         ("traces", Path.unlink),
+        ("traces", lambda path: pq.write_table(pq.read_table(path).slice(0, 1), path)),
     ],
 )
 def test_damage_in_any_table_is_noticed(store, table, spoil):
-    assert "damaged" not in report(store).answer
+    assert "Something is wrong" not in report(store).answer
     spoil(part := store / table / "part-000000.parquet")
     result = invoke("status", store)
     assert result.exit_code == 2 and str(part) in result.stderr and "2 of 2 runs ok" in result.stdout
@@ -113,3 +115,17 @@ def test_without_flock_a_killed_sweeps_lock_is_cleared_on_its_own_machine_and_na
     with pytest.raises(InputError, match=advice), locked(store):
         pass
     assert "on node17" in invoke("status", store).stdout and "on node17" in report(store).answer
+
+
+def test_a_sweep_that_has_flock_keeps_out_one_that_has_not(store):
+    with locked(store), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fcntl, "flock", Mock(side_effect=OSError(errno.ENOLCK, "No locks available")))
+        with pytest.raises(InputError, match="another sweep is writing"), locked(store):
+            pass
+
+
+def test_with_flock_a_sweep_that_was_killed_elsewhere_is_known_to_have_ended(store):
+    (store / OWNER).write_text(json.dumps({"host": "node17", "process": 1, "started": 0, "has_flock": True}))
+    assert not is_held(store)
+    with locked(store):
+        assert is_held(store)

@@ -51,7 +51,7 @@ def findings(evidence: Evidence, pairs: pd.DataFrame, families: Sequence[Family]
 
 def caveats(evidence: Evidence, pairs: pd.DataFrame) -> Iterator[str]:
     if faults := [fault for store in evidence.stores for fault in store.damage()]:
-        yield f"The results have {counted(len(faults), 'damaged file')}. {printable(faults[0])}."
+        yield f"Something is wrong with {counted(len(faults), 'file')} of the results. {printable(faults[0])}."
     if locked := [store for store in evidence.stores if store.is_being_written]:
         yield doubt_about(locked[0].folder) or "The sweep is still running, so all of this may change."
     specs = ((store.manifest, spec) for store in evidence.stores for spec in specs_in(store.manifest))

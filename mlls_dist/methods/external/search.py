@@ -2,7 +2,6 @@
 
 import math
 import signal
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -71,8 +70,6 @@ class External(Search[ExternalParams]):
 
     def start(self) -> None:
         self._process: Process | None = None
-        if sys.platform == "win32":
-            raise InputError("external programs need Linux or macOS; on Windows, use WSL")
         self._last_line = ""
         self._heard_at = time.monotonic()
 
