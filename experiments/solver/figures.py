@@ -1,9 +1,10 @@
-"""The solver's figures, from the results of the specs in this folder. Needs $MLLS_DATA/dj2000/reference.csv.
+"""The solver's figures, from the results of the specs in this folder.
 
 python experiments/solver/figures.py summary|table|side-by-side RESULTS_FOLDER
+
+published.csv has the costs in Tables 6 and 8 of Kaku, Xiao and Han, or those that come with the instances where lower.
 """
 
-import os
 import sys
 from pathlib import Path
 
@@ -17,8 +18,7 @@ SAME = 1e-3
 
 
 def read(folder: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    reference = pd.read_csv(Path(os.environ["MLLS_DATA"], "dj2000", "reference.csv"))
-    runs = reference.drop(columns="lower_bound").merge(load_results(folder), on="instance")
+    runs = pd.read_csv(Path(__file__).with_name("published.csv")).merge(load_results(folder), on="instance")
     runs["best_cost"] = runs.instance_id.map(best_known)
     runs["gap"] = 100 * (1 - runs.lower_bound / runs.cost)
     return runs, load_results(folder, "traces")
@@ -50,7 +50,7 @@ def table(runs: pd.DataFrame, _: pd.DataFrame) -> None:
     for run in runs.itertuples():
         gap = "optimal" if run.stop == "optimal" else f"{run.gap:.2g}%" if run.gap > 1e-4 else "under 0.0001%"
         # Published values are rounded, some of them down, to whole numbers.
-        mark = " †" if run.published_best + (1 if run.set != "small" else 0.01) <= run.lower_bound else ""
+        mark = " †" if run.published_best + (0.01 if run.instance.startswith("ph1") else 1) <= run.lower_bound else ""
         bound = int(run.lower_bound * 100 + 1e-3) / 100
         print(
             f"| {run.instance} | {run.cost:,.2f} | {bound:,.2f} | {gap} | {run.seconds:.2f} | "

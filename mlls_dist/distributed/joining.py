@@ -5,8 +5,8 @@ import socket
 from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
-from urllib.parse import urlsplit
 
+from mlls_dist.distributed.lifelines import host_and_port, leaving_a_last_word
 from mlls_dist.distributed.taming import OPTIONS, has_tokens, reload_token, undisturbed
 from mlls_dist.errors import InputError
 
@@ -27,6 +27,7 @@ def join_cluster(address: str, stack: ExitStack) -> None:
     for mode in [chosen] if chosen else ["token"] * (has_token and has_tokens()) + ["disabled"]:
         os.environ["RAY_AUTH_MODE"] = mode
         if _joins(address):
+            stack.enter_context(leaving_a_last_word())
             return
     if not has_tokens():
         raise InputError(f"{address}: the cluster wants a token, which needs Ray 2.52 or later here")
@@ -62,14 +63,6 @@ def _joins(address: str) -> bool:
         )
         raise InputError(f"{address}: cannot join this Ray cluster ({reason:.400}); {advice}") from None
     return True
-
-
-def host_and_port(address: str) -> tuple[str, int] | None:
-    try:
-        parts = urlsplit(address if "://" in address else f"//{address}")
-        return (parts.hostname, parts.port) if parts.hostname and parts.port else None
-    except ValueError:
-        return None
 
 
 def _check_reachable(address: str) -> None:

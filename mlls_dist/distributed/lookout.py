@@ -1,6 +1,5 @@
 """Watches what Ray does not: a worker that is frozen or compiling, and a head node that is gone."""
 
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -11,9 +10,9 @@ from typing import Any
 
 import psutil
 
-from mlls_dist.distributed.joining import host_and_port
+from mlls_dist.distributed.lifelines import answers, lifelines
 
-ROUND_SECONDS, CONNECT_SECONDS = 1.0, 2.0
+ROUND_SECONDS = 1.0
 # Time is counted in rounds, so that a driver that was suspended blames nobody.
 ROUNDS_BEFORE_PULSE, ROUNDS_WITHOUT_PULSE, ROUNDS_WITHOUT_RAY = 2, 3, 5
 STILL_SECONDS, STILL_LOOKS = 3.0, 3
@@ -72,23 +71,6 @@ def end_process(process_id: int) -> None:
         psutil.Process(process_id).kill()
 
 
-def _lifelines() -> list[tuple[str, int]]:
-    """The head, and the driver's own node. Without either, Ray ends this process with no word of why."""
-    import ray
-
-    node: Any = ray._private.worker.global_worker.node
-    places = (host_and_port(node.gcs_address), (node.node_ip_address, node.node_manager_port)) if node else ()
-    return list(filter(None, places))
-
-
-def _answers(place: tuple[str, int]) -> bool:
-    try:
-        socket.create_connection(place, CONNECT_SECONDS).close()
-    except OSError:
-        return False
-    return True
-
-
 class Lookout:
     """A worker answers a pulse on its second thread, unless compiled code holds the interpreter's lock.
 
@@ -98,12 +80,12 @@ class Lookout:
     def __init__(self, actors: dict[int, Actor], on_frozen: Callable[[int], None], closed: threading.Event) -> None:
         self.has_seen_compiling = self.has_lost_ray = False
         self._actors, self._on_frozen, self._closed = actors, on_frozen, closed
-        self._lifelines = list(filter(_answers, _lifelines()))  # a client may have no way to them
+        self._lifelines = lifelines()
         self.thread = threading.Thread(target=self._keep_watch, daemon=True)
         self.thread.start()
 
     def ray_answers(self) -> bool:
-        return all(map(_answers, self._lifelines))
+        return all(map(answers, self._lifelines))
 
     def _keep_watch(self) -> None:
         missed = 0

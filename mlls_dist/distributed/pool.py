@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mlls_dist.distributed.census import Census
+from mlls_dist.distributed.lifelines import RAY_IS_GONE
 from mlls_dist.distributed.lookout import Actor, CallWatch, Lookout, end_process, run_on
 from mlls_dist.distributed.output import read_last_words
 from mlls_dist.distributed.runtime import is_inside_a_task, ray_session
@@ -25,10 +26,7 @@ from mlls_dist.runs.notes import Log
 from mlls_dist.version import code_version
 
 LAST_WORDS_SECONDS = 10.0
-RAY_IS_GONE = (
-    "Ray's head node has died, or its node on this machine has. "
-    "Saved results are intact; run the same command again to go on"
-)
+LARGE_BYTES = 50_000  # Ray passes a larger message through the node's store
 
 Tell = Callable[[str], None]
 
@@ -113,11 +111,14 @@ class RayPool:
         self.call(worker, ("prepare", (), self._preparation))
 
     def call(self, worker: int, request: Request, instances: Sequence[Instance] = ()) -> None:
+        message = pickle.dumps(request, protocol=5)
+        if instances or len(message) > LARGE_BYTES:
+            self._check_ray()
         for instance in instances:  # each leaves the driver once, however many workers need it
             if instance not in self._shared:
                 self._shared[instance] = self._ray.put(instance)
         actor, handles = self._actors[worker], [self._shared[instance] for instance in instances]
-        future = actor.handle.serve.remote(pickle.dumps(request, protocol=5), *handles).future()
+        future = actor.handle.serve.remote(message, *handles).future()
         actor.call = CallWatch(future)
         future.add_done_callback(lambda done: self._replies.put((worker, done)))
 
@@ -134,8 +135,8 @@ class RayPool:
         if isinstance(future, Lost):
             return worker, future
         error = future.exception()
-        if error and not any(self._lookout.ray_answers() for _ in range(3)):  # to ask for another worker would block
-            raise RunError(RAY_IS_GONE)
+        if error:  # to ask a dead head for another worker would block
+            self._check_ray()
         reply = self._explain(error) if error else pickle.loads(future.result())
         if isinstance(reply, str) and self._census is not None and (actor := self._actors.get(worker)):
             self._unfit += 1
@@ -175,6 +176,10 @@ class RayPool:
         self._lookout.thread.join(0.5)
         if self._census is not None:
             self._census.thread.join(0.5)
+
+    def _check_ray(self) -> None:
+        if not any(self._lookout.ray_answers() for _ in range(3)):
+            raise RunError(RAY_IS_GONE)
 
     def _missing_lodgers(self) -> int:
         return self._lodgers and self._lodgers - sum(actor.is_lodger for actor in self._actors.values())

@@ -118,7 +118,7 @@ class Worker:
 
     def is_compiling(self) -> bool:
         """Answered on a second thread too."""
-        return clock.is_paused()
+        return clock.is_compiling()
 
     def run_batch(self, runs: Sequence[Run]) -> BatchReply:
         end = time.perf_counter() + BATCH_SECONDS

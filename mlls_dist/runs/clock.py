@@ -57,5 +57,21 @@ class _CompilerListener(event.Listener):  # type: ignore[misc]
         _resume()
 
 
+class _CompilationCounter(event.Listener):  # type: ignore[misc]
+    depth = 0
+
+    def on_start(self, _: object) -> None:
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.depth -= 1
+
+
+def is_compiling() -> bool:
+    """And not only loading."""
+    return _compilations.depth > 0
+
+
+event.register("numba:compile", _compilations := _CompilationCounter())
 # numba holds this lock both to compile and to read its cache.
 event.register("numba:compiler_lock", _CompilerListener())

@@ -4,8 +4,11 @@ import json
 import math
 import pickle
 import sys
+import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 
 from mlls_dist import RunError, solve
@@ -96,10 +99,12 @@ def test_the_run_goes_on_if_ray_does_not_start(alone, monkeypatch, capsys):
 def test_the_plan_outlives_the_death_of_ray(alone, tmp_path):
     (tmp_path / "uneven.json").write_text(format_native(UNEVEN))
     with running("solve", tmp_path / "uneven.json", "--max-work", WORK, "--workers", 2, "--json") as process:
-        wait_for(lambda: [worker for worker in workers_under(process) if has_kernels(worker)])
-        for child in process.children():
-            if child.name() in ("gcs_server", "raylet"):
+        (worker,) = wait_for(lambda: [worker for worker in workers_under(process) if has_kernels(worker)])
+        worker.suspend()  # a large message that is on its way at that very moment would let Ray end the driver
+        time.sleep(0.5)
+        for child in [*(one for one in process.children() if one.name() in ("gcs_server", "raylet")), worker]:
+            with suppress(psutil.NoSuchProcess):
                 child.kill()
         output, errors = process.communicate(timeout=180)
-    assert process.returncode == 0 and "Going on without other workers: Ray's head" in errors
+    assert process.returncode == 0 and "Going on without other workers: Ray's head" in errors, errors
     assert json.loads(output)["production"] == alone.production

@@ -14,7 +14,7 @@ import pytest
 
 from mlls_dist import InputError, load_results, report
 from mlls_dist.formats import retrying
-from mlls_dist.study.lock import OWNER, is_held
+from mlls_dist.study.lock import LOCK, OWNER, is_held
 from mlls_dist.study.writer import locked
 from tests.helpers.commands import invoke
 from tests.helpers.searches import fill
@@ -125,6 +125,7 @@ def test_a_sweep_that_has_flock_keeps_out_one_that_has_not(store):
 
 
 def test_with_flock_a_sweep_that_was_killed_elsewhere_is_known_to_have_ended(store):
+    (store / LOCK).touch()
     (store / OWNER).write_text(json.dumps({"host": "node17", "process": 1, "started": 0, "has_flock": True}))
     assert not is_held(store)
     with locked(store):
