@@ -1,5 +1,9 @@
-"""One run of 8 islands on 500 items, on one worker and on two, and what migration and checkpoints cost."""
+"""One run of 8 islands on 500 items, on one worker and on two, and what migration and checkpoints cost.
 
+python islands.py [hga] [ivnd]
+"""
+
+import sys
 import time
 
 from runner import LARGE, timed_sweep
@@ -30,7 +34,8 @@ def exchange_seconds(name):
 
 
 def main():
-    for name, work in WORK.items():
+    for name in sys.argv[1:] or WORK:
+        work = WORK[name]
         spec = f'{LARGE}[[algorithm]]\nname = "{name}"\nparams = {{ patience = 1000000 }}\n'
         spec += f"islands = {{ count = 8, interval = {INTERVAL[name]} }}\n[budget]\nmax_work = {work}"
         exchange = exchange_seconds(name)
@@ -41,6 +46,7 @@ def main():
             f"{name}: {one.seconds:.1f} s on one worker, {two.seconds:.1f} s on two: {one.seconds / two.seconds:.2f}x"
         )
         print(f"  with the command's start and end: {sweeps[0][0] / sweeps[1][0]:.2f}x")
+        print(f"  if two busy cores did nothing but search: {2 * one.cpu_seconds / two.cpu_seconds:.2f}x")
         for workers, run in enumerate((one, two), 1):
             searching = run.cpu_seconds - 8 * run.epochs * exchange
             print(f"  not spent searching, on {workers}: {100 * (1 - searching / workers / run.seconds):.1f}%")

@@ -103,15 +103,15 @@ def test_failures_are_stored_bounded_and_tried_again(tmp_path):
 def test_a_full_disk_stops_the_sweep_and_leaves_a_store_that_resumes(tmp_path):
     disk, copy = tmp_path / "disk", tmp_path / "copy"
     disk.mkdir()
-    spec = write_spec(tmp_path / "spec.toml", instances=EXAMPLE, repetitions=25_000, algorithm=[{"name": "lfl"}])
-    script = f'mount -t tmpfs -o size=700k none {disk}; "$@"; status=$?; cp -r {disk} {copy}; exit $status'
+    spec = write_spec(tmp_path / "spec.toml", instances=EXAMPLE, repetitions=12_000, algorithm=[{"name": "lfl"}])
+    script = f'mount -t tmpfs -o size=400k none {disk}; "$@"; status=$?; cp -r {disk} {copy}; exit $status'
     result = run("sweep", spec, "--out", disk, prefix=["unshare", "-rm", "sh", "-c", script, "sh"])
     assert result.returncode == 1 and "No space left" in result.stderr and "Traceback" not in result.stderr
-    assert 0 < len(stored_runs(copy)) < 25_000 and not list(copy.rglob("*.tmp"))
+    assert 0 < len(stored_runs(copy)) < 12_000 and not list(copy.rglob("*.tmp"))
 
     assert run("sweep", spec, "--out", copy).returncode == 0
-    assert sorted(stored_runs(copy).repetition) == list(range(25_000))
-    assert len(pd.read_parquet(copy / "plans")) == 25_000 * 60
+    assert sorted(stored_runs(copy).repetition) == list(range(12_000))
+    assert len(pd.read_parquet(copy / "plans")) == 12_000 * 60
     assert len(list(copy.rglob("*.parquet"))) < 100
 
 

@@ -1,5 +1,6 @@
 """A table as CSV, Markdown or LaTeX. Whatever a name holds, it stays text."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterable
@@ -9,7 +10,7 @@ from mlls_dist.analysis.pages.blocks import ABSENT, Column, Table
 from mlls_dist.errors import printable
 from mlls_dist.formats.cells import csv_text
 
-ROWS_ON_A_PAGE = 45
+LINES_ON_A_PAGE, LETTERS_ON_A_LINE = 40, 65
 TEXT_WIDTH, TITLE_WIDTH = 45, 10  # letters in a row's text columns, beyond which the long ones wrap; and in a title
 WRAPPED_SHARE = 0.4  # of the line, for those together
 LINE_POINTS = 345  # of LaTeX's article, the narrowest that is usual
@@ -59,7 +60,8 @@ def to_latex(table: Table) -> str:
     wraps = [sum(of_text) > TEXT_WIDTH and count > TEXT_WIDTH / 3 for count in of_text]
     share = WRAPPED_SHARE / max(sum(wraps), 1)
     columns = list(map(_set, table.columns, cells, [share * wrap for wrap in wraps]))
-    is_long = len(rows) > ROWS_ON_A_PAGE
+    widest = max((count for count, wrap in zip(letters, wraps, strict=True) if wrap), default=1)
+    is_long = len(rows) * math.ceil(widest / (share * LETTERS_ON_A_LINE)) > LINES_ON_A_PAGE
     names = 2 if len(columns) > 1 and not table.columns[1].form else 1
     parts = _side_by_side(columns[:names], columns[names:], 1 if is_long else MOST_SHRINKING)
 
