@@ -1,7 +1,6 @@
 """Compiles algorithms ahead of their first use, by running them briefly on instances that reach all kernels."""
 
 import multiprocessing
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlls_dist.api.solve import solve
+from mlls_dist.distributed.cpus import allowed_cpus
 from mlls_dist.errors import InputError, RunError
 from mlls_dist.kernels import cache
 from mlls_dist.methods import registry
@@ -44,8 +44,7 @@ class Exercise(NamedTuple):
 def compile_ahead(algorithms: Sequence[str], collect_in: Path | None = None) -> Iterator[str]:
     """Yields each algorithm when it is ready. `collect_in` gets a copy of all the machine code that they use."""
     exercises = [exercise for name in dict.fromkeys(algorithms) for exercise in _exercises_of(name)]
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ProcessPoolExecutor(min(cpus, MOST_PROCESSES), multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(min(allowed_cpus(), MOST_PROCESSES), multiprocessing.get_context("spawn")) as pool:
         try:
             waiting = [pool.submit(_run, exercise, collect_in) for exercise in exercises]
             for place, future in enumerate(waiting):

@@ -14,6 +14,7 @@ from unittest.mock import patch
 
 import psutil
 
+from mlls_dist.distributed.cpus import allowed_cpus
 from mlls_dist.distributed.taming import OPTIONS, has_tokens, reload_token, undisturbed
 from mlls_dist.errors import InputError, RunError
 
@@ -27,8 +28,7 @@ def usable_cpus() -> int:
     """Ray knows a container's quota, but not `taskset`."""
     from ray._private.utils import get_num_cpus
 
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(allowed, int(get_num_cpus(override_docker_cpu_warning=True))))
+    return max(1, min(allowed_cpus(), int(get_num_cpus(override_docker_cpu_warning=True))))
 
 
 def start_private(workers: int, stack: ExitStack) -> None:

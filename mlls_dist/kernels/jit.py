@@ -1,6 +1,5 @@
 """How kernels are compiled."""
 
-import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,6 +9,7 @@ import numba
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 
+from mlls_dist.garbage import without_collection
 from mlls_dist.kernels.cache import KernelCache
 from mlls_dist.kernels.compiler import HelperCompiler, KernelCompiler
 
@@ -74,11 +74,6 @@ def _compile_in_turn(compile_for: Callable[[Any], Any], cache: KernelCache, sign
 @contextmanager
 def _compiling(cache: KernelCache, signature: Any) -> Iterator[None]:
     # numba's own lock comes first, or two threads could each wait for the other.
-    with global_compiler_lock, cache.turn(signature):
-        was_enabled = gc.isenabled()
-        gc.disable()  # the compiler makes millions of objects, and collecting would take a tenth of its time
-        try:
-            yield
-        finally:
-            if was_enabled:
-                gc.enable()
+    # The compiler makes millions of objects, and collecting would take a tenth of its time.
+    with global_compiler_lock, cache.turn(signature), without_collection():
+        yield

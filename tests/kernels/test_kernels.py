@@ -217,8 +217,8 @@ def test_the_cache_is_used_and_notices_an_edit_to_a_callee(tmp_path, monkeypatch
     package = tmp_path / "mlls_dist"
     (package / "kernels").mkdir(parents=True)
     (package / "__init__.py").touch()
-    for name in ("jit.py", "compiler.py", "cache.py", "turns.py"):
-        (package / "kernels" / name).write_bytes(Path(jit.__file__).with_name(name).read_bytes())
+    for name in ("garbage.py", "kernels/jit.py", "kernels/compiler.py", "kernels/cache.py", "kernels/turns.py"):
+        (package / name).write_bytes((Path(jit.__file__).parent.parent / name).read_bytes())
     (package / "caller.py").write_text(
         "from mlls_dist.kernels.jit import kernel\nfrom mlls_dist.callee import g\n@kernel\ndef f(): return g()\n"
     )

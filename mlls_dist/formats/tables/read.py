@@ -1,9 +1,7 @@
 """An instance from a folder of tables or a workbook, or every problem that stands in the way."""
 
-import gc
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -26,6 +24,7 @@ from mlls_dist.formats.tables.records import Uses, read_families, read_members, 
 from mlls_dist.formats.tables.series import Series, read_series
 from mlls_dist.formats.tables.stock import read_stock
 from mlls_dist.formats.tables.table import EMPTY, Table
+from mlls_dist.garbage import without_collection
 from mlls_dist.problem.build import (
     MAX_PERIODS,
     FamilyRecord,
@@ -98,7 +97,7 @@ def _place_of(kind: str) -> int:
 def read_tables(path: Path, reading: Reading) -> tuple[Instance, Reading]:
     """It is not yet checked that demand can be met. The options come back with those that were saved."""
     name = Path(os.path.abspath(path)).name if path.is_dir() else path.stem  # noqa: PTH100
-    with _without_collection():
+    with without_collection():  # reading makes no garbage, and looking for some would take ever longer
         tables = _Tables(path, reading)
         instance, settled = _read(tables, name), tables.reading
         if settled.backlog_cost is not None:
@@ -216,15 +215,3 @@ def _by_period(series: Series | None, constant: Floats, horizon: Horizon, codes:
             problem = f"{codes.names[i]!r} has {counts[i, t]} {kind} in period {t + 1}; give one a period"
             series.table.note(series.table.header_row, None, problem)
     return np.where(counts > 0, sums, constant[:, None])
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Reading makes many objects and no garbage, and looking for some would take ever longer."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
