@@ -42,15 +42,23 @@ class Schedule(NamedTuple):
     alpha: float
     epoch_length: int
     epochs: int
+    as_printed: bool = False
 
 
-def new_schedule(acceptance: int, cooling: int, alpha: float, epoch_length: int, epochs: int) -> Schedule:
-    return Schedule(np.zeros(1, _PROGRESS), acceptance, cooling, alpha, epoch_length, epochs)
+def new_schedule(
+    acceptance: int, cooling: int, alpha: float, epoch_length: int, epochs: int, as_printed: bool = False
+) -> Schedule:
+    return Schedule(np.zeros(1, _PROGRESS), acceptance, cooling, alpha, epoch_length, epochs, as_printed)
 
 
 def heat(schedule: Schedule, mean_increase: float, chance: float) -> None:
-    """Section 4.1, whose fraction is upside down: this way, the mean increase is accepted with that chance."""
-    temperature = mean_increase / -math.log(chance) if schedule.acceptance == EXPONENTIAL else mean_increase * chance
+    """Section 4.1 wants the mean increase accepted with that chance, but prints the fraction upside down."""
+    if schedule.acceptance != EXPONENTIAL:
+        temperature = mean_increase * chance
+    elif schedule.as_printed and mean_increase > 0:
+        temperature = -math.log(chance) / mean_increase
+    else:
+        temperature = mean_increase / -math.log(chance)
     schedule.progress["first_temperature"] = schedule.progress["temperature"] = temperature
 
 
@@ -98,8 +106,9 @@ def _end_epoch(schedule: Schedule, stream: Stream) -> bool:
             now["temperature"] /= 1 + now["temperature"] * math.log(1.1) / (3 * math.sqrt(variance))
         else:
             now["temperature"] = 0.0
-        # Equation 13, with the variance for its deviation: otherwise the currency would decide.
-        ends |= variance < FROZEN * now["temperature"] * (now["first_mean"] - mean)
+        # Equation 13 has the deviation, with which the currency decides when to stop.
+        spread = math.sqrt(variance) if schedule.as_printed else variance
+        ends |= spread < FROZEN * now["temperature"] * (now["first_mean"] - mean)
     now["steps"] = now["improvements"] = now["accepted"] = 0
     now["cost_sum"] = now["accepted_mean"] = now["accepted_squares"] = 0.0
     return bool(ends)

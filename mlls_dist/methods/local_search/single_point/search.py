@@ -37,7 +37,8 @@ class SinglePointParams(Params):
     alpha: float = Field(0.97, gt=0, le=1, description="what geometric cooling multiplies the temperature by")
     first_chance: float = Field(0.95, gt=0, lt=1, description="of accepting the mean increase, at first")
     samples: int = Field(200, ge=1, le=MAX_COUNT, description="random moves from which that mean is taken")
-    undo_shared: bool = later(False, "in R3, each further parent may change a setup again, as in the paper")
+    heed_parents: bool = later(False, "in R3, a shared component may follow another parent, as in the paper")
+    printed_formulas: bool = later(False, "take the first temperature and the stopping rule as the paper prints them")
 
     @model_validator(mode="before")
     @classmethod
@@ -76,8 +77,8 @@ class SinglePoint(SetupSearch[SinglePointParams]):
         kinds = get_args(Acceptance).index(params.acceptance), get_args(Cooling).index(params.cooling)
         epoch_length = max(1, round(params.epoch_length * self.instance.demand.size))
         self.walk = Walk(
-            transitions=new_transitions(self.instance, int(params.rule[1]), params.undo_shared),
-            schedule=new_schedule(*kinds, float(params.alpha), epoch_length, params.epochs),
+            transitions=new_transitions(self.instance, int(params.rule[1]), params.heed_parents),
+            schedule=new_schedule(*kinds, float(params.alpha), epoch_length, params.epochs, params.printed_formulas),
             repairs=params.infeasible == "repair",
             compares_with_best=params.compare == "best",
             increases=np.zeros(2),

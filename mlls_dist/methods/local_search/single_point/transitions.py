@@ -10,7 +10,7 @@ from mlls_dist.kernels.model import Model
 from mlls_dist.kernels.mutations import set_with_components
 from mlls_dist.kernels.rng import Stream, below
 from mlls_dist.kernels.trial import Trial, has_capacity, set_setup
-from mlls_dist.problem.instance import Instance, Ints
+from mlls_dist.problem.instance import Flags, Instance, Ints
 
 ANY_BIT, NEXT_LEVEL, ALL_COMPONENTS, DIRECT_COMPONENTS, INSERT_OR_CANCEL = range(1, 6)
 
@@ -20,13 +20,13 @@ class Transitions(NamedTuple):
     first_of_level: Ints  # and, last, the number of items
     next_level: Ints  # one number
     offsets: Ints  # scratch
-    undo_shared: bool = False
+    heed_parents: bool = False
 
 
-def new_transitions(instance: Instance, rule: int, undo_shared: bool = False) -> Transitions:
+def new_transitions(instance: Instance, rule: int, heed_parents: bool = False) -> Transitions:
     first_of_level = np.searchsorted(instance.level, np.arange(instance.level[-1] + 2))
     next_level, offsets = np.zeros(1, np.int64), np.zeros(len(instance.items), np.int64)
-    return Transitions(rule, first_of_level, next_level, offsets, undo_shared)
+    return Transitions(rule, first_of_level, next_level, offsets, heed_parents)
 
 
 @inline
@@ -47,7 +47,7 @@ def propose(model: Model, trial: Trial, stream: Stream, transitions: Transitions
         period = below(stream, periods)
         value = not trial.plan.setups[item, period]
 
-    if rule == ALL_COMPONENTS and transitions.undo_shared:
+    if rule == ALL_COMPONENTS and transitions.heed_parents:
         set_setup(trial, item, period, value)
         _pass_down(model, trial, stream, item, period, transitions.offsets)
         return
@@ -62,25 +62,38 @@ def propose(model: Model, trial: Trial, stream: Stream, transitions: Transitions
 
 @inline
 def _pass_down(model: Model, trial: Trial, stream: Stream, top: int, period: int, offsets: Ints) -> None:
-    """The first parent to reach a setup gives it its own value. Each further one flips it, once in as many times as
-    the item has parents. `offsets` is as for `spread_to_components`.
-    """
-    setups, offsets[top] = trial.plan.setups, 1
+    """R3 with its rule for shared components. `offsets` is as for `spread_to_components`."""
+    offsets[top] = 1
     for item in range(top, len(offsets)):
-        reached, offsets[item] = offsets[item], 0
-        while reached:
-            offset = lowest_bit(reached)
-            reached &= reached - 1
-            earlier = offset + model.lead[item]
-            if earlier > min(period, 63):
-                break
+        reached, lead = offsets[item], model.lead[item]
+        if reached and lead < 64:
             for arc in range(model.first_component[item], model.first_component[item + 1]):
-                component, t = model.component[arc], period - earlier
-                if not offsets[component] >> earlier & 1:
-                    offsets[component] |= 1 << earlier
-                    set_setup(trial, component, t, setups[item, period - offset])
-                elif below(stream, model.first_parent[component + 1] - model.first_parent[component]) == 0:
-                    set_setup(trial, component, t, not setups[component, t])
+                offsets[model.component[arc]] |= reached << lead
+        while item > top and reached and lowest_bit(reached) <= period:
+            offset = lowest_bit(reached)
+            value = _from_parents(model, trial.plan.setups, stream, offsets, item, period, offset)
+            set_setup(trial, item, period - offset, value)
+            reached &= reached - 1
+    for item in range(top, len(offsets)):
+        offsets[item] = 0
+
+
+@inline
+def _from_parents(
+    model: Model, setups: Flags, stream: Stream, offsets: Ints, item: int, period: int, offset: int
+) -> bool:
+    """The setup of the first parent that changed. Each later parent puts in its own, with a chance of 1 / parents."""
+    first, end = model.first_parent[item], model.first_parent[item + 1]
+    value = is_set = False
+    for arc in range(first, end):
+        parent = model.parent[arc]
+        before = offset - model.lead[parent]
+        if is_set:
+            if period - before < setups.shape[1] and below(stream, end - first) == 0:
+                value = setups[parent, period - before]
+        elif before >= 0 and offsets[parent] >> before & 1:
+            value, is_set = setups[parent, period - before], True
+    return value
 
 
 @inline
