@@ -3,7 +3,7 @@ BIN := .venv/bin
 # A third process fills the time in which the tests of Ray wait.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-all lint install
+.PHONY: demo test test-all lint docs install
 
 demo: .venv/.installed
 	$(BIN)/mlls-dist sweep mlls_dist/cli/starter.toml --out results/demo
@@ -20,6 +20,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/python docs/write_api.py
+	$(BIN)/mkdocs build --strict
 
 install: .venv/.installed
 

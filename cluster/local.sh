@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Starts several Ray nodes on this Linux machine, runs a command against them, and ends them.
-# See docs/cluster-launch.md.
+# See docs/lookup/cluster-launch.md.
 # shellcheck disable=SC2329 # it misses the functions that traps call
 set -euo pipefail
 

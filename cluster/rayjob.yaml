@@ -1,4 +1,4 @@
-# One sweep on Kubernetes, for KubeRay 1.6 or later. See docs/cluster-launch.md.
+# One sweep on Kubernetes, for KubeRay 1.6 or later. See docs/lookup/cluster-launch.md.
 # The claim for the results is not defined here, so that `kubectl delete -f` cannot take them along.
 apiVersion: ray.io/v1
 kind: RayJob
@@ -23,7 +23,7 @@ spec:
             fsGroup: 1000 # lets the image's user write to the claim
           containers:
             - name: head
-              image: &image registry.example.org/mlls-dist:0.1.0
+              image: &image registry.example.org/mlls-dist:0.2.0
               resources:
                 requests: { cpu: "2", memory: 4Gi }
                 limits: { cpu: "2", memory: 4Gi }

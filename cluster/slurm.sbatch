@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# One sweep on a Ray cluster that spans the allocation. See docs/cluster-launch.md.
+# One sweep on a Ray cluster that spans the allocation. See docs/lookup/cluster-launch.md.
 #
 #   sbatch [OPTIONS] cluster/slurm.sbatch SPEC DIR [SWEEP OPTIONS]
 #

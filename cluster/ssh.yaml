@@ -1,4 +1,4 @@
-# Ray's cluster launcher, for machines reached by SSH. See docs/cluster-launch.md.
+# Ray's cluster launcher, for machines reached by SSH. See docs/lookup/cluster-launch.md.
 cluster_name: mlls-dist
 
 provider:

@@ -9,11 +9,20 @@ MOST_LISTED = 50  # problems of one kind in one message
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. The message says where, and what would mend it."""
+    """Something that you gave is wrong. The message says where, and what would mend it. Commands exit with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     mlls_dist.solve("example:weed-6x10", "ivnd", {"trys": 10})
+    ... except mlls_dist.InputError as error:
+    ...     print("did you mean 'tries'?" in str(error))
+    True
+    """
 
 
 class RunError(RuntimeError):
-    """The input was fine, but the work could not be done: a run failed, a disk filled up, a cluster vanished."""
+    """The input was fine, but no plan was found, a disk filled up or a cluster died. Commands exit with status 1."""
 
 
 class BoundWarning(UserWarning):

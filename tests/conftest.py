@@ -29,8 +29,8 @@ SLOW = """
     api/test_tune_space solvers/test_trajectories solvers/mip/test_mip kernels/test_evaluator methods/test_algorithms
     kernels/test_kernels solvers/mip/test_blocks methods/test_searches distributed/test_privacy formats/test_fuzz
     solvers/fix_and_optimize/test_setup_annealing formats/test_limits kernels/test_trial analysis/test_importance
-    methods/test_as_published project/test_docs solvers/test_surplus methods/constructive/test_asmlls
-    methods/constructive/test_cost_modification
+    methods/test_as_published project/test_docs project/test_tutorials
+    solvers/test_surplus methods/constructive/test_asmlls methods/constructive/test_cost_modification
 """.split()  # noqa: SIM905
 
 

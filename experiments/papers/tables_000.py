@@ -1,4 +1,4 @@
-"""Tables 2 to 8 of Kaku, Xiao and Han, from the stores of the 000-*.toml specs, named on the command line."""
+"""Tables 2 to 9 of Kaku, Xiao and Han, from the results of any 000-*.toml specs and of ivnd-parameters.toml."""
 
 import sys
 
@@ -42,7 +42,7 @@ def operators(moves):
 
 
 def main(folder):
-    runs = load_results(folder).reset_index(drop=True)
+    runs = load_results(folder).query("in_spec").reset_index(drop=True)
     runs["above"] = 100 * (runs.cost / runs.instance_id.map(best_known) - 1)
     moves = load_results(folder, "moves").merge(runs[["run_id", "label", "instance"]])
     for prefix, size in SETS.items():
@@ -55,7 +55,7 @@ def main(folder):
             show(operators(moved), "{:,.0f}")
         elif len(moved):
             show(pd.crosstab(moved.distance, moved.label), "{:,}")
-        elif size != "small" and (chosen.algorithm == "ivnd").any():  # Tables 6 and 8
+        elif size != "small" and (chosen.label == "ivnd").any():  # Tables 6 and 8
             by_instance = chosen[chosen.algorithm == "ivnd"].groupby("instance")
             show(by_instance.agg(mean=("cost", "mean"), best=("cost", "min"), seconds=("seconds", "mean")))
 

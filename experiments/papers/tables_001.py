@@ -4,6 +4,7 @@ Usage: python tables_001.py [FOLDER], where FOLDER (results by default) holds 00
 """
 
 import sys
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -38,7 +39,7 @@ PUBLISHED_STEPS = {
     "ASMLLS, R up to 1": "",
 }
 TESTED = ["GA", "RCWW", "STVS", "STVS-ACO", "ASMLLS*", "ASMLLS"]
-# Each row against the methods after it, on the three sets.
+# Each method against those after it, on the three sets, in the signs of `verdict`.
 PUBLISHED_TESTS = ["<<< <<< <== <=> ==>", "=>> >>> >>> >>>", "=>> =>> >>>", "=>> >>>", "=>>"]
 LEVEL = 0.01
 SAME_COST = 1e-4  # percent; the optima are stored to four decimals
@@ -101,11 +102,13 @@ def verdict(above: pd.DataFrame, row, column):
 
 
 def tests(stores):
+    """For each pair and set, the cheaper method, and in brackets the published one where that differs."""
     above = [percent_above_known(runs) for runs in stores.values()]
-    for place, (row, published) in enumerate(zip(TESTED[:-1], PUBLISHED_TESTS, strict=True)):
-        ours = ["".join(verdict(one, row, column) for one in above) for column in TESTED[place + 1 :]]
-        cells = [f"`{found}` (`{theirs}`)" for found, theirs in zip(ours, published.split(), strict=True)]
-        yield [row, *[""] * place, *cells]
+    for (first, second), signs in zip(combinations(TESTED, 2), " ".join(PUBLISHED_TESTS).split(), strict=True):
+        names = {"<": first, ">": second, "=": "neither"}
+        pairs = zip((verdict(one, first, second) for one in above), signs, strict=True)
+        cells = [names[ours] + f" ({names[theirs]})" * (ours != theirs) for ours, theirs in pairs]
+        yield [f"{first} and {second}", *cells]
 
 
 def main(folder="results"):
@@ -114,7 +117,7 @@ def main(folder="results"):
     for number, (name, runs) in enumerate(stores.items(), 3):
         print_table(f"Table {number}, {name}", header, comparison(name, runs))
     print_table("Section 4.3", ["Method", "Published, small", *map(str.title, SETS)], steps(stores))
-    print_table("Table 6", ["", *(method.replace("*", r"\*") for method in TESTED[1:])], tests(stores))
+    print_table("Table 6", ["The cheaper of", *map(str.title, SETS)], tests(stores))
     print()
     for name, runs in stores.items():
         best = runs.query("label == 'ASMLLS'").groupby("instance_id")["cost"].min().mean()

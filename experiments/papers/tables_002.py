@@ -25,14 +25,14 @@ def costs_over_iterations(runs, traces):
 
 
 def main(folder):
-    runs = load_results(folder)
+    runs = load_results(folder).query("in_spec")
     costs = costs_over_iterations(runs, load_results(folder, "traces"))
     runs = runs.set_index("run_id")
     above = 100 * (costs.div(runs.groupby("instance").cost.transform("min"), axis=0) - 1)
     instances = {key: read_instance(f"{folder}/instances/{key}.json") for key in runs.instance_id.unique()}
     size = runs.instance_id.map(lambda key: "{} x {}".format(*instances[key].demand.shape))
     print("Mean percent above the cheapest plan that any of the methods found.")
-    show(above.groupby(size + ", " + runs.algorithm).mean(), "{:.1f}")
+    show(above.groupby(size + ", " + runs.label).mean(), "{:.1f}")
     print(f"\nRuns without a feasible plan at each of these iterations: {costs.isna().sum().tolist()}")
 
 

@@ -15,6 +15,7 @@ from mlls_dist.analysis.reference import best_known
 
 # Costs are multiples of 0.05 in the large set, and the reference has four decimals in the small one.
 SAME = 1e-3
+LIMIT = 20  # of side-by-side.toml
 
 
 def read(folder: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -61,20 +62,19 @@ def table(runs: pd.DataFrame, _: pd.DataFrame) -> None:
 def side_by_side(runs: pd.DataFrame, traces: pd.DataFrame) -> None:
     """Each rival's last cost, when it found that, and when lagrangian was as good."""
     ours = runs[runs.label == "lagrangian"].set_index("instance")
-    print("| Instance | Method | Above lagrangian | Found at | lagrangian matches it at | Times sooner than 60 s |")
+    print("| Instance | Method | Above lagrangian | Found at | lagrangian matches it at | Limit over that |")
     print("|---|---|--:|--:|--:|--:|")
     for run in runs[runs.label != "lagrangian"].itertuples():
         own, our = (traces[traces.run_id == run_id] for run_id in (run.run_id, ours.run_id[run.instance]))
         found, matched = (trace[trace.cost <= run.cost + SAME].seconds.min() for trace in (own, our))
         excess = 100 * (run.cost / ours.cost[run.instance] - 1)
-        print(
-            f"| {run.instance} | {run.label} | {excess:.2f}% | {found:.1f} s | {matched:.3f} s | {60 / matched:,.0f} |"
-        )
+        times = f"{found:.1f} s | {matched:.3f} s | {LIMIT / matched:,.0f}"
+        print(f"| {run.instance} | {run.label} | {excess:.2f}% | {times} |")
 
-    print("\n| Mean above lagrangian's last cost | 0.1 s | 0.5 s | 2 s | 10 s | 60 s |\n|---|--:|--:|--:|--:|--:|")
+    print(f"\n| Mean above lagrangian's last cost | 0.1 s | 0.5 s | 2 s | {LIMIT} s |\n|---|--:|--:|--:|--:|")
     for label, group in runs.groupby("label"):
         best = ours.cost[group.instance].to_numpy()
-        costs = (traces[traces.seconds <= at].groupby("run_id").cost.last() for at in (0.1, 0.5, 2, 10, 60.1))
+        costs = (traces[traces.seconds <= at].groupby("run_id").cost.last() for at in (0.1, 0.5, 2, LIMIT + 0.1))
         means = (100 * (cost.reindex(group.run_id).to_numpy() / best - 1).mean() for cost in costs)
         print(f"| {label} | {' | '.join(f'{mean:.3f}%' for mean in means)} |")
 

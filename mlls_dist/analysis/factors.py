@@ -2,6 +2,10 @@
 
 A context is one choice of all the other settings. Values are compared only within the same contexts.
 Sampled settings seldom share one, so they are left to `importance`, unless the samples are their whole space.
+
+Where blocks of a spec offer different lists of values, the longest list is used. A value that leaves another setting
+unset or `none`, as hill climbing does the cooling, is compared with each value of that one. Samples that are their
+whole space count as a grid.
 """
 
 import itertools

@@ -1,4 +1,12 @@
-"""How much each setting of a sampled space matters, by a surrogate that has to prove itself on samples left out."""
+"""How much each setting of a sampled space matters, by a surrogate that has to prove itself on samples left out.
+
+- The surrogates are Gaussian processes, of the mean gaps and of the logarithms of the times. Shares are of their
+  variance, so noise has none. R squared comes from four fits, each without a quarter of the samples.
+- Each key of the block's `grid` is one more setting, and all of its `vary` another, named `(vary)`.
+- A configuration counts if it has plans for half of the instances. For the rest, its level and theirs are added.
+- Where samples failed or broke a rule, the surrogate only extends what it sees elsewhere.
+- Folders with the same block pool their samples. Of more than 1,024 configurations, a fit takes that many at random.
+"""
 
 from collections import Counter, defaultdict
 from typing import NamedTuple

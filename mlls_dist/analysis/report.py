@@ -118,7 +118,33 @@ class Report:
 
 
 def report(folder: Folders) -> Report:
-    """The report on a results folder, or on a list of them, also during a sweep. Writes nothing."""
+    """Compare the configurations of a study. It writes nothing, and also works during a sweep.
+
+    Parameters
+    ----------
+    folder
+        A results folder, or a list of them.
+
+    Returns
+    -------
+    answer : str
+        Which configuration wins, by how much, and whether that is more than noise.
+    tables : dict[str, pandas.DataFrame]
+        The page's tables, by name.
+    figures : Mapping[str, matplotlib.figure.Figure]
+        The page's figures, by name.
+    html : str
+        The whole page.
+    export : Callable
+        `export(folder)` saves each table as `.csv`, `.md` and `.tex`, and each figure, with your changes to it, as
+        `.svg` and `.pdf`.
+
+    Examples
+    --------
+    >>> report = mlls_dist.report("results/rules")
+    >>> len(report.tables["summary"])
+    2
+    """
     return Report(Evidence(open_stores(folder)))
 
 

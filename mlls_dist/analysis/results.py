@@ -20,13 +20,25 @@ Folders = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 def load_results(folder: Folders, table: str = "runs") -> "pd.DataFrame":
-    """One table of a results folder: `runs`, `traces`, `plans`, `loads`, `migrations` or `moves`. Also during a sweep.
+    """Read one table of a results folder, in a fixed order. It also works during a sweep.
 
-    `runs` holds every stored run, in a fixed order. Its column `in_spec` is False for those that the folder's latest
-    spec no longer asks for, such as runs on an instance file that has since changed. If the spec scales
-    instances, `base_instance` names the one that was scaled, and a column such as `scale_demand` holds each factor.
+    Parameters
+    ----------
+    folder
+        A results folder, or a list of them. A run that several hold appears once.
+    table
+        `"runs"`, `"plans"`, `"traces"`, `"loads"`, `"backlog"`, `"migrations"`, `"moves"`, `"records"` or `"logs"`.
 
-    A list of folders gives one table, in which a run that several of them hold appears once.
+    Returns
+    -------
+    pandas.DataFrame
+        `runs` gets a column `in_spec`, which is False for runs that the folder's latest spec no longer asks for. If the
+        spec scales instances, it also gets `base_instance`, and a column such as `scale_demand` for each factor.
+
+    Examples
+    --------
+    >>> list(mlls_dist.load_results("results/rules", "plans").columns)
+    ['run_id', 'item', 'period', 'quantity']
     """
     stores = open_stores(folder)
     if table == "runs":

@@ -25,10 +25,35 @@ class Merged(NamedTuple):
 
 
 def merge(folders: Folders, out: str | os.PathLike[str], *, keep_first: bool = False) -> Merged:
-    """Copy the folders' runs into `out`, which keeps any that it has. The folders are only read.
+    """Copy the runs of several results folders into one.
 
-    A run that several hold is kept once, and a finished copy beats a failed one. Two different results under one id
-    raise InputError and change nothing, unless `keep_first` takes that of `out`, or else of the first folder.
+    A run that several hold is kept once, and a finished copy beats a failed one.
+
+    Parameters
+    ----------
+    folders
+        The folders to copy from. They are only read.
+    out
+        The folder to copy into. It keeps any runs that it has.
+    keep_first
+        Of two different results under one id, take that of `out`, or else of the first folder.
+
+    Returns
+    -------
+    runs : int
+        How many runs `out` now holds.
+    copies_left_out : int
+        How many were held twice.
+
+    Raises
+    ------
+    InputError
+        If two results under one id differ, without `keep_first`. Nothing is changed then.
+
+    Examples
+    --------
+    >>> mlls_dist.merge(["results/rules"], "results/all").runs
+    2
     """
     out = Path(out)
     others = [store for store in open_stores(folders) if store.folder.resolve() != out.resolve()]

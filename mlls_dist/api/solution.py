@@ -13,7 +13,45 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """A verified plan. `solve --json` prints these fields."""
+    """A verified plan, as `solve` returns it. `mlls-dist solve --json` prints the same fields.
+
+    Attributes
+    ----------
+    instance, algorithm, params, seed
+        What was run.
+    cost
+        The plan's cost, as the verifier recomputed it.
+    lower_bound
+        No plan costs less. None if the algorithm proves no bound.
+    best_known
+        The lowest known cost of a published instance, or None.
+    stop, seconds, work
+        What ended the search, its time, and its units of work.
+    cost_by_kind
+        The cost, split into setups, holding and the other kinds.
+    production, stock
+        By item and period: the lot that arrives, and the closing stock.
+    orders
+        The lots again, each with `item`, `release`, `due`, `quantity` and `release_before_start`.
+    dates
+        The first day of each period, or None if the input had no dates.
+    resources
+        By resource: its `load`, `capacity` (None is unlimited) and `overtime` in each period.
+    surplus
+        By item: what is made and never used. That pays only where it uses up stock that is dearer to hold.
+    backlog
+        By item that is ever late: the demand that is still owed at the end of each period.
+    family_setups
+        By family: whether it is set up in each period.
+    notes
+        How the input was read: what was used, left out and converted.
+
+    Examples
+    --------
+    >>> solution = mlls_dist.solve("example:weed-6x10", "lfl")
+    >>> solution.production["1"][:3]
+    [32.0, 41.0, 148.0]
+    """
 
     instance: str
     algorithm: str
@@ -21,30 +59,24 @@ class Solution:
     seed: int
     cost: float
     lower_bound: float | None
-    best_known: float | None  # for a published instance
-    stop: str  # what ended the search
+    best_known: float | None
+    stop: str
     seconds: float
     work: int
     cost_by_kind: dict[str, float]
-    production: dict[str, list[float]] = field(repr=False)  # by item, the lot that arrives in each period
-    stock: dict[str, list[float]] = field(repr=False)  # by item, at the end of each period
-    # The lots again, each with `item`, `release`, `due`, `quantity` and `release_before_start`.
+    production: dict[str, list[float]] = field(repr=False)
+    stock: dict[str, list[float]] = field(repr=False)
     orders: list[dict[str, Any]] = field(repr=False)
-    dates: list[date] | None = field(repr=False)  # the first day of each period, if the input had dates
-    # By resource: its `load`, `capacity` (None is unlimited) and `overtime` in each period.
+    dates: list[date] | None = field(repr=False)
     resources: dict[str, dict[str, list[Any]]] = field(repr=False)
-    # By item: what is made and never used. That pays only where it uses up stock that is dearer to hold.
     surplus: dict[str, float] = field(default_factory=dict, repr=False)
-    # By item that is ever late: the demand that is still owed at the end of each period.
     backlog: dict[str, list[float]] = field(default_factory=dict, repr=False)
-    # By family: whether it is set up in each period.
     family_setups: dict[str, list[bool]] = field(default_factory=dict, repr=False)
-    # How the input was read: what was used, left out and converted.
     notes: list[str] = field(default_factory=list, repr=False)
 
     @property
     def gap(self) -> float | None:
-        """The share of the cost that a better plan could save at most: 0 if this one is proved optimal."""
+        """The share of the cost that a better plan could save at most: 0 if proved optimal, None without a bound."""
         if self.lower_bound is None:
             return None
         return (self.cost - self.lower_bound) / self.cost if self.cost else 0.0

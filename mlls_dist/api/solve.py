@@ -54,11 +54,54 @@ def solve(
     on_progress: Callable[[Progress], None] | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Solution:
-    """Find a plan. It is the one that repetition 0 of a sweep with the same settings finds.
+    """Find one plan, and verify it.
 
-    `islands` is their number, or the keys of a spec's `islands` table. `reading` goes to `read_instance`. Raises
-    InputError for bad input and RunError if no plan results. On Ctrl-C, the KeyboardInterrupt has the best plan so far
-    as `solution`, if there is one. `on_progress` is told `seconds`, `cost` and `lower_bound` a few times a second.
+    Parameters
+    ----------
+    instance
+        An `Instance`, or anything that `read_instance` takes.
+    algorithm
+        A name from `mlls-dist algorithms`, `"module:Class"`, or a subclass of `Search`.
+    params
+        The algorithm's parameters, where they differ from the defaults.
+    seed
+        With equal settings, the plan is that of repetition 0 of a sweep with this seed.
+    time_limit
+        Stop after this many seconds. Compiling does not count.
+    max_work
+        Stop after this many units of work on each island.
+    target_cost
+        Stop at the first plan that costs no more than this.
+    islands
+        How many islands, or a mapping with the keys of a spec's `islands`.
+    workers
+        How many worker processes. By default one island runs in this process, and several get a worker for each CPU.
+    address
+        `"HOST:PORT"` of a Ray cluster, or `"auto"` on one of its nodes.
+    on_progress
+        Called a few times a second, with an object that has `seconds`, `cost` and `lower_bound`.
+    **reading
+        Options for `read_instance`.
+
+    Returns
+    -------
+    Solution
+        The best plan found.
+
+    Raises
+    ------
+    InputError
+        If the input is bad, or the algorithm cannot honour a feature of the instance.
+    RunError
+        If no feasible plan was found.
+    KeyboardInterrupt
+        On Ctrl-C. It has the best plan so far as `solution`, if there is one.
+
+    Examples
+    --------
+    >>> solution = mlls_dist.solve("example:weed-9x15", time_limit=5)
+    >>> solution.cost, solution.gap
+    (3448.0, 0.0)
     """
     options = Options.parse({"seed": seed, "workers": workers, "address": address})
     budget = Budget.parse({"max_work": max_work, "time_limit": time_limit, "target_cost": target_cost})

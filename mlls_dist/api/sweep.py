@@ -28,9 +28,41 @@ def sweep(
     checkpoint_every: float = CHECKPOINT_SECONDS,
     quiet: bool = False,
 ) -> "pd.DataFrame":
-    """Run what `out` lacks of the spec (a TOML file, or a mapping with its keys) and return the spec's runs.
+    """Run every instance of a study with every configuration, and store the results.
 
-    A run that fails is a row with that status, not an exception. Bad input raises InputError and changes nothing.
+    Parameters
+    ----------
+    spec
+        A TOML file, or a mapping with the same keys. In a mapping, a `name` may be the algorithm's class, an instance
+        may be an `Instance` or `{"instance": ..., "scale": ...}`, and a list may be a tuple, a `range` or a NumPy
+        array. These give the same run ids as their plain forms. In a `space`, `(1, 10)` is two choices, not a range.
+    out
+        The results folder. Runs that it holds already are not run again.
+    workers
+        How many worker processes. By default there is one for each CPU.
+    address
+        `"HOST:PORT"` of a Ray cluster, or `"auto"` on one of its nodes. By default the work is done on this machine.
+    checkpoint_every
+        Seconds between the checkpoints of a long run.
+    quiet
+        Show no progress on standard error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The spec's rows of the table `runs`. A run that failed is a row with that `status`, not an exception.
+
+    Raises
+    ------
+    InputError
+        If the spec is bad. Nothing is changed then.
+
+    Examples
+    --------
+    >>> spec = {"instances": ["example:weed-9x15"], "algorithm": [{"name": "lfl"}, {"name": "sww"}]}
+    >>> runs = mlls_dist.sweep(spec, "results/rules", quiet=True)
+    >>> runs.set_index("label").cost.idxmin()
+    'sww'
     """
     options = Options.parse({"workers": workers, "address": address, "checkpoint_every": checkpoint_every})
     run_study(load_study(spec), Path(out), options, quiet)

@@ -48,11 +48,61 @@ def tune(
     checkpoint_every: float = CHECKPOINT_SECONDS,
     quiet: bool = False,
 ) -> Tuning:
-    """Race the configurations of the spec (a TOML file, or a mapping with its keys), running only what `out` lacks.
+    """Race a spec's configurations to find the best one. A `space` is searched by one race after another.
 
-    A block's `space` is searched by one race after another, each with new configurations.
+    Parameters
+    ----------
+    spec
+        As for `sweep`. Every configuration needs the same budget.
+    out
+        The results folder, which `sweep` may share.
+    hold_out
+        The share of the instances that is kept out of the race, to test the winner on.
+    max_runs
+        A limit on all runs, stored and held-out ones included.
+    workers
+        How many worker processes. By default there is one for each CPU.
+    address
+        `"HOST:PORT"` of a Ray cluster, or `"auto"` on one of its nodes. By default the work is done on this machine.
+    checkpoint_every
+        Seconds between the checkpoints of a long run.
+    quiet
+        Show no progress on standard error.
 
-    Bad input raises InputError and changes nothing. If no run finds a plan, RunError is raised.
+    Returns
+    -------
+    winner : dict
+        An entry for a spec's `algorithm` list.
+    survivors : list
+        The configurations left, on the raced instances, the winner first. Each has `label`, `runs`, `unsolved`, `cost`
+        and `gap`, which is in percent.
+    held_out : list
+        The same for the winner and the runner-up, on the held-out instances.
+    gap_is_to_best_known : bool
+        False if some instance has no published cost, so that gaps are to the race's best.
+    runs : int
+        The runs used.
+    stop : str
+        `"one_left"`, `"all_runs"` or `"max_runs"`.
+    errors : collections.Counter
+        The runs without a plan, by error.
+
+    Raises
+    ------
+    InputError
+        If the spec is bad. Nothing is changed then.
+    RunError
+        If no run finds a plan.
+
+    Examples
+    --------
+    >>> spec = {
+    ...     "instances": [{"generate": {"items": 20, "count": 6}}],
+    ...     "budget": {"max_work": 100},
+    ...     "algorithm": [{"name": "lfl"}, {"name": "sww"}],
+    ... }
+    >>> mlls_dist.tune(spec, "results/race", quiet=True).winner["name"]
+    'sww'
     """
     given = {"hold_out": hold_out, "max_runs": max_runs, "checkpoint_every": checkpoint_every}
     refuse_on_windows()

@@ -15,7 +15,7 @@ def command() -> None:
 
 
 @command.command("fetch")
-@click.argument("name", metavar="dj2000|td1996")
+@click.argument("name", metavar="dj2000|td1996|stadtler|multilsb")
 @click.option("--from", "source", metavar="FOLDER", help="Take the files from this folder, or from a mirror's URL.")
 def fetch(name: str, source: str | None) -> None:
     """Download a benchmark set from its public copy, and check it.

@@ -50,19 +50,43 @@ _NO_SUCH_CELL = "no such item or period; both count from 0, up to plan.items - 1
 
 
 class Evaluator(PricedPlan):
-    """A plan in hand, which prices changes to its setups at the speed of the built-in searches.
+    """Holds one plan, and prices changes to its setups at the speed of the built-in searches.
 
     It starts from lot for lot, pickles, and can be passed to a `numba.njit` function, where every member but
     `instance` works as it does here. Items and periods count from 0, in the order of `instance.items`. Each move
     returns the new cost. Moves add up until `keep` or `undo`.
 
-    Setups are repaired as they are decoded, so that none makes nothing and every requirement is met. With backlog or
-    families the lots are the best ones for the setups, from a linear program, and moves take longer.
+    - **Setups are repaired**, so a flip may change nothing. An item's first requirement always gets a setup. One in a
+      period without a requirement moves to the next that has one, unless varying costs can make an early lot pay. One
+      that makes nothing is dropped.
+    - **Without capacity**, a move visits only the items and periods that it reaches. One whose lots need components
+      sooner than stock and lead times allow costs infinity, and the next call goes on from the plan before it. `load`
+      and `costs` instead open early setups until the plan is feasible.
+    - **With capacity**, every move works out all lots again, and cuts them to fit. That is greedy, so keep a plan by
+      `Search.offer` or by a copy of the evaluator: its setups may give other lots.
+    - **With backlog or families**, the lots are the best ones for the setups, from a linear program. Only demand that
+      may not be late gets setups by repair. Moves take longer, and `load` grows with the square of items x periods.
 
     Parameters
     ----------
     instance
-        With or without capacity, and with either backlog and families or receipts and safety stock. No lot rules.
+        Any, except one with lot rules, or one that combines backlog or families with receipts or safety stock.
+
+    Attributes
+    ----------
+    items, periods
+        How many there are.
+    supported_features
+        On the class: the value for a `Search` that is built on an evaluator.
+
+    Examples
+    --------
+    >>> plan = mlls_dist.Evaluator(mlls_dist.read_instance("example:weed-9x15"))
+    >>> before = plan.cost
+    >>> plan.wagner_whitin(0) < before
+    True
+    >>> plan.undo() == before
+    True
     """
 
     supported_features = NETTED_FEATURES | {"capacity", "backlog", "families"}
@@ -107,13 +131,16 @@ class Evaluator(PricedPlan):
 
     @property
     def cost(self) -> float:
-        """Of the plan in hand; inf if no lots fit."""
+        """The cost of the plan in hand, or infinity if no lots fit."""
         fitness = float(self._figures[FITNESS])
         return fitness if fitness < self._figures[CEILING] else math.inf
 
     @property
     def fitness(self) -> float:
-        """The cost. For a plan that is over capacity, a number above every cost that grows with the overload."""
+        """The cost. For a plan that is over capacity, a number above every cost that grows with the overload.
+
+        Compare this, to find a way to a plan that fits.
+        """
         return float(self._figures[FITNESS])
 
     @property
@@ -127,9 +154,11 @@ class Evaluator(PricedPlan):
         return self._lots.copy()
 
     def has_setup(self, item: int, period: int) -> bool:
+        """Whether the item has a lot in that period."""
         return self.lot(item, period) > 0
 
     def lot(self, item: int, period: int) -> float:
+        """The item's lot in that period."""
         if not (0 <= item < self.items and 0 <= period < self.periods):
             raise IndexError(_NO_SUCH_CELL)
         return float(self._lots[item, period])
@@ -139,7 +168,7 @@ class Evaluator(PricedPlan):
         return self._obey(REQUIREMENT, item, period, 0)
 
     def load(self, setups: ArrayLike) -> float:
-        """Decode items x periods of bool, keep that plan, and return its cost: inf if no lots fit."""
+        """Take items x periods of bool as the setups, keep that plan, and return its cost."""
         flags = as_flags(setups)
         if flags.ndim != 2 or flags.shape != self._scratch.shape:
             raise ValueError("setups must have the shape (plan.items, plan.periods)")
@@ -155,7 +184,10 @@ class Evaluator(PricedPlan):
         return _price_all(self, as_flags(population), math.inf)
 
     def flip(self, item: int, period: int, components: bool = False) -> float:
-        """Open or close one setup. With `components`, all items below do the same, earlier by the lead times."""
+        """Open or close one setup, and return the cost.
+
+        With `components`, all items below do the same, earlier by the lead times, as far as 63 periods.
+        """
         return self._obey(FLIP + WITH_COMPONENTS if components else FLIP, item, period, 0)
 
     def shift(self, item: int, period: int, to: int, components: bool = False) -> float:
@@ -167,7 +199,7 @@ class Evaluator(PricedPlan):
     def wagner_whitin(self, item: int, extra_setup: float = 0.0, extra_holding: float = 0.0) -> float:
         """Give one item the setups that are cheapest for its requirements, were its costs higher by the extras.
 
-        Wagner and Whitin, Dynamic Version of the Economic Lot Size Model, 1958. The cost returned is the true one.
+        The cost returned is the true one. Done for every item in order, this is `sww` (Wagner and Whitin, 1958).
         """
         if not (math.isfinite(extra_setup) and math.isfinite(extra_holding)):
             raise ValueError("extra_setup and extra_holding must be finite")

@@ -1,4 +1,12 @@
-"""The `.req` files of the Dellaert and Jeunet (2000) benchmark."""
+"""The `.req` files of the Dellaert and Jeunet (2000) benchmark.
+
+Blank lines do not count. Quantities are 1 and lead times 0. Anything after these blocks is ignored:
+1. `items periods end_items`
+2. a row `item holding_cost` for each item, numbered from 1
+3. a row `item setup_cost` for each item
+4. a row `period demand` for each period, once for each end item (the first items)
+5. a row `item component...` for each item
+"""
 
 from mlls_dist.errors import InputError
 from mlls_dist.problem.build import Arc, Item, build_instance, check_size

@@ -46,10 +46,32 @@ _FORMATS = "a .json, .req or .xlsx file, or a folder with items.csv, bom.csv and
 
 
 def read_instance(source: str | os.PathLike[str], **options: Unpack[ReadingOptions]) -> Instance:
-    """Read a folder of tables, a workbook, a `.json` or `.req` file, an `example:NAME`, or a benchmark's file.
+    """Read an instance, and check it.
 
-    The options settle what tables leave open; docs/tables.md describes them.
-    The instance's `notes` say how it was read.
+    Parameters
+    ----------
+    source
+        A folder of tables, a workbook, a `.json` or `.req` file, `"example:NAME"`, or a file of a benchmark set, such
+        as `"dj2000/large/ph3in1.req"`.
+    **options
+        The reading options of `mlls-dist solve`, with `_` for `-`, such as `period="week"`, `holding_rate=0.25` or
+        `column={"quantity": "Menge"}`.
+
+    Returns
+    -------
+    Instance
+        Its `notes` say how it was read.
+
+    Raises
+    ------
+    InputError
+        With the place of each problem in the input.
+
+    Examples
+    --------
+    >>> instance = mlls_dist.read_instance("example:weed-9x15")
+    >>> len(instance.items), instance.periods
+    (9, 15)
     """
     return read_instance_file(find_one_instance(os.fspath(source)), Reading.parse(options))
 

@@ -1,4 +1,11 @@
-"""The capacitated instances of Tempelmeier and Derstroff (1996): a `.TMP` file and two that its name points to."""
+"""The capacitated instances of Tempelmeier and Derstroff (1996): a `.TMP` file and two that its name points to.
+
+G0141111.TMP    sizes; setup costs by item and resource, which are added up; holding costs; capacities by period
+G0______.DAT    from characters 1 and 2: each item's setup time, resource and unit time; arcs with their lead times
+G_141___.DT1    from characters 1, 3 to 5, and 8: a row of means, then each period's demand for the first items
+
+The names may have any letter case. Other programs' `.tmp` files in a folder are passed over.
+"""
 
 import math
 import os

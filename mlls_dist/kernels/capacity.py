@@ -6,6 +6,9 @@ setup, or gets one a period earlier. So a lot need not cover whole periods.
 
 With receipts or safety stock, how much an item makes in all depends on when its parents draw. So the totals start from
 those of lot for lot, and the plan is made again with higher ones wherever it ran short.
+
+A resource with over 128 users offers that many for a cut in turn. Where overtime is allowed, the plan without the
+cuts that only avoid it is tried too.
 """
 
 import numpy as np

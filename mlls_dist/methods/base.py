@@ -24,7 +24,16 @@ _LEAST_GAIN = 2e-10
 
 
 class Params(Settings):
-    """An algorithm's parameters, as pydantic fields with defaults and descriptions."""
+    """An algorithm's parameters, as pydantic fields. Unknown names and values out of range are refused.
+
+    Examples
+    --------
+    >>> from pydantic import Field
+    >>> class Cooling(mlls_dist.Params):
+    ...     rate: float = Field(0.9, gt=0, lt=1, description="what each step multiplies the temperature by")
+    >>> Cooling().rate
+    0.9
+    """
 
 
 class ImprovingMove(NamedTuple):
@@ -55,10 +64,51 @@ P = TypeVar("P", bound=Params)
 
 
 class Search(Generic[P]):
-    """One search on one instance.
+    """The base of every algorithm: one search on one instance.
 
-    Write `start` and either `step`, which calls `offer`, or `advance` and `lots`. All state lives in attributes that
-    pickle, all chance comes from `seed`, and no clock is read, so where the slices fall never changes the trajectory.
+    Write `start`, and either `step` or `advance`. Keep all state in attributes that pickle, take all random numbers
+    from `random` or `seed`, and read no clock. A run can then be paused, moved to another worker and repeated exactly.
+
+    Attributes
+    ----------
+    instance, params, seed
+        The `Instance`, your validated parameters, and this island's seed, of 63 bits. The global generators of
+        `random`, NumPy and numba are also seeded for each island, so libraries that use them repeat too.
+    cost
+        Of the best plan so far. `offer` sets it. Without `offer`, set it yourself and write `lots`.
+    lower_bound
+        Set it if you have one. One that the plan refutes is dropped, with a warning.
+    finished
+        Set it when your own rule ends the search. Otherwise the run needs a budget.
+    proved_infeasible
+        Set it, with `finished`, once it is proved that no plan keeps to the capacities.
+    Params
+        On the class: a subclass of `mlls_dist.Params`.
+    supported_features
+        On the class: what the algorithm honours. An instance with any other feature is refused, also one that a later
+        release adds. The default is `quantities`, `lead times`, `initial stock`, `component demand` and
+        `varying costs`. The others are `capacity`, `backlog`, `families`, `receipts`, `safety stock`, `min lot`,
+        `lot multiple` and, where past due is forbidden, `purchase lead times`.
+    unsupported
+        On the class, in place of `supported_features`: it takes the default ones and `capacity`, except these.
+    revision
+        On the class: raise it when something besides your code changes the results, such as a library's version.
+    depends_on
+        On the class: files and folders that count as part of your code, from the folder of its own file.
+    source
+        On the class: a reference, which `mlls-dist algorithms` shows.
+
+    Examples
+    --------
+    >>> class RandomPlans(mlls_dist.Search):
+    ...     def start(self):
+    ...         self.plan = mlls_dist.Evaluator(self.instance)
+    ...
+    ...     def step(self):
+    ...         self.plan.load(self.random.random(self.instance.demand.shape) < 0.5)
+    ...         self.offer(self.plan)
+    >>> mlls_dist.solve("example:weed-6x10", RandomPlans, max_work=100).work
+    100
     """
 
     Params: ClassVar[type[Params]] = Params
@@ -111,7 +161,7 @@ class Search(Generic[P]):
     # Unlike properties, these two let a subclass use their names for its own attributes.
     @cached_property
     def random(self) -> np.random.Generator:
-        """This search's own stream, from `seed`. It can be passed to a numba function."""
+        """A `numpy.random.Generator`, seeded from `seed`. It can be passed to a numba function."""
         return np.random.default_rng(self.seed)
 
     @cached_property
@@ -120,7 +170,11 @@ class Search(Generic[P]):
         return self._mlls_surroundings.budget
 
     def record(self, /, **numbers: float) -> None:
-        """Store numbers with the run, in the table `records`. `report` tabulates the last value of each name."""
+        """Store numbers with the run, in the table `records`. `report` tabulates the last value of each name.
+
+        The first 1,024 values of a name are all stored. Later ones are thinned to 512 for each doubling of their
+        count, and the last is always stored. Each has the work done when `step` or `advance` returns.
+        """
         recorder = self._mlls_recorder = self._mlls_recorder or Recorder()
         for name, value in numbers.items():
             recorder.add(name, value)
@@ -129,11 +183,11 @@ class Search(Generic[P]):
         """Set up the state. The first unit of work, not this, finds the first plan."""
 
     def step(self) -> None:
-        """Do one unit of work."""
+        """Do one unit of work. The first one should offer a plan."""
         raise NotImplementedError(f"{type(self).__name__} defines neither step nor advance")
 
     def advance(self, units: int) -> int:
-        """Do up to `units` units of work and return how many were done.
+        """Do up to `units` units of work, and return how many were done. Write it in place of `step` for speed.
 
         Return at once when `cost` or `lower_bound` improves, which is what makes traces and targets exact.
         A search that is waiting for another process may return 0.
@@ -148,9 +202,17 @@ class Search(Generic[P]):
         return units
 
     def offer(self, lots: Floats | PricedPlan) -> float:
-        """Price a plan, inf if it is infeasible, and keep it if it is the best so far.
+        """Keep a plan if it is the best so far.
 
-        It is lots, items x periods, or an `Evaluator`, whose plan in hand is priced already.
+        Parameters
+        ----------
+        lots
+            An `Evaluator`, for its plan in hand. Or lots as items x periods, which is much slower: they are verified.
+
+        Returns
+        -------
+        float
+            The plan's cost, or infinity if it is infeasible.
         """
         if isinstance(lots, PricedPlan):
             if lots.instance is self.instance:
@@ -175,18 +237,18 @@ class Search(Generic[P]):
         """Release whatever is held outside this object."""
 
     def member_costs(self) -> Floats:
-        """The costs of the plans that may emigrate or be replaced: a population, or just the best plan.
+        """For migration: the costs of the plans that may leave or be replaced. By default that is the best plan alone.
 
-        One that is over capacity costs inf.
+        One that is over capacity costs infinity.
         """
         return np.array([self.cost])
 
     def member(self, index: int) -> NDArray[np.bool_]:
-        """The setups of one of those plans."""
+        """For migration: the setups of one of those plans, as items x periods of bool."""
         return self.lots() > 0
 
     def replace(self, index: int, setups: NDArray[np.bool_]) -> bool:
-        """Take a migrant in place of a member, and say whether it was taken. The best plan so far is never lost."""
+        """For migration: put these setups in a member's place, and say whether you did. By default none is taken."""
         return False
 
 

@@ -38,15 +38,35 @@ LEFT_OUT: Any = None
 
 @dataclass(frozen=True, eq=False)
 class Resource:
-    """A machine, a line or a team, whose time the items share."""
+    """A machine, a line or a team, whose time the items share.
+
+    Attributes
+    ----------
+    id
+        Its name.
+    capacity
+        By period. It is infinite where there is no limit.
+    overtime_cost
+        For each unit of load over the capacity. None forbids that.
+    unit_time, setup_time
+        By item: the load of one unit, and of one setup.
+    family_setup_time
+        By family.
+
+    Examples
+    --------
+    >>> resources = mlls_dist.read_instance("example:xie-dong-7x6").resources
+    >>> resources[0].capacity.shape
+    (6,)
+    """
 
     id: str
-    capacity: Floats  # by period; inf is unlimited
-    overtime_cost: float | None  # None forbids load over capacity
-    unit_time: Floats  # by item
-    setup_time: Floats  # by item
+    capacity: Floats
+    overtime_cost: float | None
+    unit_time: Floats
+    setup_time: Floats
     rounding: float | None = None  # of a load, once the unit of time is no longer the user's
-    family_setup_time: tuple[float, ...] = ()  # by family
+    family_setup_time: tuple[float, ...] = ()
 
     @property
     def is_limited(self) -> bool:
@@ -75,14 +95,49 @@ class Family:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """Items are sorted by level and then by id, so parents precede their components whatever order a file has.
+    """One lot-sizing problem, as read-only arrays. `read_instance` makes one.
 
-    Costs and demand are items x periods. Arcs are sorted by parent, then component. All arrays are read-only.
+    Attributes
+    ----------
+    name, notes
+        What it is called, and how it was read. Neither is part of its content.
+    items
+        The ids, by level and then by id. So parents come before their components, whatever order a file has.
+    periods
+        How many there are.
+    setup_cost, holding_cost, unit_cost, demand, safety_stock
+        Items x periods.
+    receipts
+        Items x periods: open orders, which take no setup, components or capacity.
+    backlog_cost
+        Items x periods: for each unit of demand that is still owed. It is infinite where nothing may be late.
+    level
+        By item: 0 for an end item, and else one more than its deepest parent's.
+    lead_time, initial_stock, min_lot, lot_multiple
+        By item.
+    arc_parent, arc_component, arc_quantity
+        The bill of materials, sorted by parent and then by component. The first two are places in `items`.
+    resources
+        Each `Resource`.
+    families
+        Each has an `id`, the places of its `items`, and a `setup_cost` by period.
+    surplus, past_due
+        `"allow"` or `"forbid"`: to make more than is needed, and to release a purchase before the first period.
+    features
+        What it uses of the model, such as `"capacity"`. See `Search.supported_features`.
+    fingerprint
+        A hash of its content, which results call `instance_id`.
+
+    Examples
+    --------
+    >>> instance = mlls_dist.read_instance("example:xie-dong-7x6")
+    >>> instance.demand.shape, "capacity" in instance.features
+    ((7, 6), True)
     """
 
     name: str
     items: tuple[str, ...]
-    level: Ints  # 0 for end items, else one more than the deepest parent
+    level: Ints
     setup_cost: Annotated[
         Floats, ItemField("rate", MONEY, ("setup costs, order cost, ordering cost, fixed cost",), is_expected=True)
     ]
@@ -122,13 +177,11 @@ class Instance:
     arc_quantity: Floats
     resources: tuple[Resource, ...]
     calendar: Calendar | None = None  # only names the periods
-    surplus: Rule = "allow"  # whether an item's lots may add up to more than is needed of it
-    # For a unit of the item's own demand that is still owed at the end of a period; inf where none may be.
+    surplus: Rule = "allow"
     backlog_cost: Annotated[
         Floats, ItemField("rate", MONEY_A_UNIT, ("backlog costs, backorder cost, backorder costs",), math.inf)
     ] = LEFT_OUT
     families: tuple[Family, ...] = ()
-    # Open orders. They arrive as given, and take no setup, components or capacity.
     receipts: Annotated[
         Floats, ItemField("flow", QUANTITY, ("qty, receipts", "order quantity, order qty, ordered quantity"))
     ] = LEFT_OUT
@@ -155,7 +208,7 @@ class Instance:
             ("order multiple, multiple, multiple quantity, qty multiple, size multiple, rounding value",),
         ),
     ] = LEFT_OUT
-    past_due: Rule = "allow"  # whether a bought item may have a lot that is released before the first period
+    past_due: Rule = "allow"
     notes: tuple[str, ...] = ()  # on how it was read; like the name, no part of its content
     # These two only serve to describe a plan: the orders in each item's demand by period, and the safety stock before
     # it was phased in.

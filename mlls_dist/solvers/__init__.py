@@ -1,1 +1,1 @@
-"""The methods that prove lower bounds. docs/mathematics.md has their equations."""
+"""The methods that prove lower bounds. docs/lookup/mathematics.md has their equations."""

@@ -6,6 +6,11 @@ else:
     run fix-and-optimize; if the instance is small, mip takes turns with it, as long as their gains warrant
 
 With receipts, safety stock or lot rules, `stock_rules.search` takes its place.
+
+Without capacity, small means at most 50,000 lot variables in the multi-commodity formulation, and mip gets 1,000
+nodes. Where the optimum may size a lot just to use up stock, and there are at most 10,000, mip has its turn after
+three dives. With capacity, a turn is about 0.1 s, on the strengthened formulation, and mip begins later the larger the
+instance.
 """
 
 import math
@@ -49,7 +54,7 @@ class Auto(Solver[SolverParams]):
     """lagrangian where it can, else fix-and-optimize; on a small instance, mip also works on a proof."""
 
     Params = SolverParams
-    source = "docs/solver.md"
+    source = "docs/lookup/solver.md"
     revision = 5
     supported_features = Lagrangian.supported_features | FixAndOptimize.supported_features
     has_errands = True

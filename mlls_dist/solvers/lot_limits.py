@@ -1,4 +1,4 @@
-"""How large a lot can be, and how large it may pay to make it. See docs/mathematics.md, "The formulations"."""
+"""How large a lot can be, and how large it may pay to make it. See docs/lookup/mathematics.md, "The formulations"."""
 
 import numpy as np
 

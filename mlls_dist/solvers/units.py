@@ -1,6 +1,14 @@
 """Standard units, in which every instance has amounts, loads and costs of about one size.
 
-HiGHS's tolerances are absolute, and the relaxation works in float32. See docs/mathematics.md, "Units".
+HiGHS's tolerances are absolute, and the relaxation works in float32.
+
+The units are powers of two, so converting rounds nothing. They are chosen so that:
+- an item's mean requirement in a period is about 2^7. The unit is smaller if a requirement would be below 2^-4, as far
+  as the total stays within 2^22;
+- a resource's mean load in a period is about 2^10;
+- a rough estimate of a plan's cost is about 2^10 for each item and period, and more where amounts are unusually large.
+
+A cost above 2^40 goes to HiGHS as 2^40, which keeps its bounds valid.
 """
 
 from typing import NamedTuple

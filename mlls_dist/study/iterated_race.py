@@ -10,6 +10,11 @@
         newcomers = what a surrogate of all results proposes
 
 The limit on runs only ends this, and never steers it, so a higher one retraces the steps and goes on.
+
+A *turn* is one repetition on one instance. The first race takes 4 samples for each setting and at least 16, or
+`samples` if that is fewer. It has 10 turns, and each later race 2 more. Newcomers begin with 3 of them, from another
+one in each race. The elite is the best 3, and Thompson sampling proposes 8 newcomers. In a long search, newcomers
+and turns grow by 5% a race. Of several spaces, those with better results get more newcomers.
 """
 
 import hashlib

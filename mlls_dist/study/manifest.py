@@ -1,4 +1,15 @@
-"""What a store says about the study in it, and about the machines and versions that ran it."""
+"""What a store says about the study in it, and about the machines and versions that ran it.
+
+These keys are optional:
+- `merged`: after a merge, each spec with the ids that it asked for.
+- `race`: from `tune` until the next sweep. It has `hold_out`, `max_runs`, and the ids of the instances `held_out`, of
+  the configurations `dropped` (the last to go comes first) and of the `winner`, which is null until the end. The
+  configurations listed are those on the race's latest path, and the spec's samples that have runs.
+- `sample`, of a configuration: its `point`, and its `space` with an `id`, a `name`, and the dimensions that are
+  `sampled` and `listed`.
+- `scaled`, of an instance: a list of `base` (an instance id), `base_name` and `factors`. It has one entry, unless two
+  scalings give the same content.
+"""
 
 import os
 import platform

@@ -1,4 +1,8 @@
-"""F-race: one race among all of a study's configurations."""
+"""F-race: one race among all of a study's configurations.
+
+A stage takes enough instances for at least 32 runs, and in a long race a tenth of what the survivors have run. After
+the last instance comes the next repetition of the first.
+"""
 
 import math
 from collections.abc import Iterator

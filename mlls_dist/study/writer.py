@@ -2,6 +2,10 @@
 
 The newest part of each table is rewritten with more rows until it is full, so files stay few though results are saved
 every two seconds.
+
+It is written under a hidden name and renamed into place, so readers never see half a file, a missing one or a
+doubled row. `runs` is written last. Rows of other tables that a kill left without a run are removed when the next
+sweep starts.
 """
 
 import time

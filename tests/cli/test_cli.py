@@ -6,7 +6,6 @@ import sys
 
 import pytest
 
-import mlls_dist
 from mlls_dist import read_instance, solve
 from mlls_dist.cli import generate, main
 from mlls_dist.methods import registry
@@ -130,13 +129,12 @@ def test_ctrl_c_prints_the_best_plan_so_far(tmp_path, islands):
     assert invoke("verify", EXAMPLE, stdin=output).exit_code == 0
 
 
-def test_the_manual_covers_the_public_interface():
-    manual = (ROOT / "docs/commands.md").read_text()
+def test_the_manual_covers_every_command_and_option():
+    manual = "".join((ROOT / f"docs/lookup/{page}.md").read_text() for page in ("commands", "tables"))
     for name, command in main.commands.items():
         assert f"mlls-dist {name}" in manual
         if name != "generate":
             assert all(option.opts[-1] in manual for option in command.params if option.opts[-1].startswith("--"))
-    assert all(getattr(mlls_dist, name) and f"`{name}" in manual for name in mlls_dist.__all__)
 
 
 def test_out_writes_through_a_link(tmp_path):

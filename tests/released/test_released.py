@@ -28,8 +28,15 @@ def store(tmp_path):
     return shutil.copytree(RELEASE / "store", tmp_path / "store")
 
 
-@pytest.mark.parametrize("table", ["runs", "plans", "traces", "migrations", "moves", "loads"])
-def test_every_stored_row_and_column_is_read(store, table):
+@pytest.mark.parametrize(
+    ("release", "table"),
+    [
+        *(("1", table) for table in ("runs", "plans", "traces", "migrations", "moves", "loads")),
+        *(("2", table) for table in ("runs", "backlog", "records", "logs")),
+    ],
+)
+def test_every_stored_row_and_column_is_read(tmp_path, release, table):
+    store = shutil.copytree(RELEASE.parent / release / "store", tmp_path / "store")
     stored = pd.read_parquet(store / table).astype({"run_id": str})
     loaded = load_results(store, table).astype({"run_id": str})[stored.columns]
     assert len(stored)

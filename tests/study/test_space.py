@@ -195,7 +195,7 @@ def test_python_values_without_an_end_are_refused():
 
 
 def test_the_manuals_examples_load(tmp_path):
-    page = (ROOT / "docs/studies.md").read_text()
+    page = (ROOT / "docs/lookup/studies.md").read_text()
     space, scale = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
     assert len(load_study(space).variants) == 64
     assert len(load_study(scale).instances) == 6

@@ -79,7 +79,7 @@ class FixAndOptimize(HighsSearch[FixAndOptimizeParams]):
     """Annealing and HiGHS subproblems, with a lower bound. A unit is one subproblem, or about 2 ms of work."""
 
     Params = FixAndOptimizeParams
-    source = "Helber and Sahling (2010); docs/capacity.md"
+    source = "Helber and Sahling (2010); docs/lookup/capacity.md"
     revision = 4
     has_errands = True
     with_stock_rules = "FixAndOptimizeWithStockRules"

@@ -1,4 +1,4 @@
-"""Branch and bound on setups. What the branches assume is in docs/mathematics.md, "Branching".
+"""Branch and bound on setups. What the branches assume is in docs/lookup/mathematics.md, "Branching".
 
 The `Tree` hands out its lowest branch. An `Exploration` goes down from there, depth first, so that each branch starts
 from the shares of its parent. It gives back the branches that it has no time for, or that can wait.

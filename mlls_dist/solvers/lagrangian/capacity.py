@@ -2,7 +2,7 @@
 
 Time on a resource makes units and setups dearer, and the bound gives back what all the capacity is worth. A *limit
 price* does the same for the largest lot that fits a period: units pay it, and the setup earns it back. Any prices give
-a bound. See docs/mathematics.md, "Prices for capacity".
+a bound. See docs/lookup/mathematics.md, "Prices for capacity".
 """
 
 from typing import NamedTuple

@@ -1,6 +1,6 @@
 """The bound that a set of shares proves, in float64. It holds for any shares, however the iterations came by them.
 
-See docs/mathematics.md, "The dual".
+See docs/lookup/mathematics.md, "The dual".
 """
 
 from typing import NamedTuple

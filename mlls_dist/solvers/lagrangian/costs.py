@@ -3,7 +3,7 @@
 The *free price* of an item in a period is the least cost of a unit if setups were free. Commodities pay it in any case,
 so iterations work with what making and carrying cost beyond it. That keeps float32 accurate. A commodity that leaves
 its band is let off with the free price, which keeps the bound valid however narrow the band.
-See docs/mathematics.md, "Bands".
+See docs/lookup/mathematics.md, "Bands".
 """
 
 from typing import NamedTuple

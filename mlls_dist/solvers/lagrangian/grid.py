@@ -1,7 +1,7 @@
 """The step of which the optimum is a whole multiple, and to which a bound may so be rounded up.
 
-It comes from the ratios of the data, not from their decimals, so it is there in any units. See docs/mathematics.md,
-"Rounding up".
+It comes from the ratios of the data, not from their decimals, so it is there in any units.
+See docs/lookup/mathematics.md, "Rounding up".
 """
 
 import math

@@ -3,7 +3,7 @@
 Each cell has a *share* of its setup's cost and a *readiness*: the part of what is needed there that is made there, and
 not carried in. Going up the bom, readiness moves towards the cheaper of the two. Going down, it gives the flows, and
 shares grow where the flow is. Both move by small steps, so the pair converges where subgradient steps would zigzag.
-See docs/mathematics.md, "The update step".
+See docs/lookup/mathematics.md, "The update step".
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,14 @@
-"""The relaxation's state, and the jobs that move it. docs/mathematics.md says which array holds which symbol."""
+"""The relaxation's state, and the jobs that move it. These arrays hold the symbols of docs/lookup/mathematics.md:
+
+U               Network.units, by bundle, vector of 16 layers, and node
+sigma, rho, z   Cells.share (times Tables.normaliser), .readiness and .flow, by cell: a commodity and a period
+V - P           Scratch.value in float32 and Ledger.value in float64, by cell of the nodes that a parent has yet to read
+P               Costs.free_price, items x periods after a margin
+f               Costs.setup, likewise; .make and .carry are the costs beyond P, and Tables has float32 copies of all
+mean of u       Relaxation.mean_usage, likewise
+mu              Costs.stock_price, items x periods
+p, theta        CapacityPrices.price, resources x periods, and .limit_price, items x periods
+"""
 
 import copy
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""The main loop of `lagrangian`. docs/mathematics.md has the equations. The jobs below unroll this:
+"""The main loop of `lagrangian`. docs/lookup/mathematics.md has the equations. The jobs below unroll this:
 
 for each share of inherited setup costs:                    Incumbent.construct
     plan by sequential Wagner-Whitin, and descend
@@ -66,7 +66,7 @@ class Lagrangian(Solver[LagrangianParams]):
     """Plans with a lower bound, from sharing each setup's cost among the demands. A unit is about 2 ms of work."""
 
     Params = LagrangianParams
-    source = "docs/solver.md"
+    source = "docs/lookup/solver.md"
     revision = 3
     supported_features = NETTED_FEATURES | LOT_RULES
     has_errands = True

@@ -1,6 +1,6 @@
 """Prices that keep commodities from borrowing more of a component's initial stock than there is.
 
-See docs/mathematics.md, "Initial stock".
+See docs/lookup/mathematics.md, "Initial stock".
 """
 
 from typing import Any, NamedTuple

@@ -1,6 +1,6 @@
 """What initial stock settles before any search: which requirements it meets, and when it runs out.
 
-See docs/mathematics.md, "Initial stock".
+See docs/lookup/mathematics.md, "Initial stock".
 """
 
 from typing import NamedTuple

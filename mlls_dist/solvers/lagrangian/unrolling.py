@@ -2,6 +2,8 @@
 
 Sharing costs bound as far as the paths differ in when they need the item, are heavy, and have setups at stake. A plan
 tells when each needs it. A path gets a node of its own if sharing the most similar one would lose over a *threshold*.
+
+The loss is the path's weight, times the setup costs at stake, times how much its timing differs from the node's.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,8 @@
 
 Each row belongs to one block, which has its own copy of the row's columns. The linear program's duals divide a column's
 cost among its copies, so the blocks' linear programs together are worth the whole one.
-See docs/mathematics.md, "Blocks of periods".
+A copy costs the duals times its entries in the block's rows, and the one in the column's own period also has the
+reduced cost.
 """
 
 from collections.abc import Callable, Iterator

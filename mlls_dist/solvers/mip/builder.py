@@ -1,6 +1,8 @@
 """The columns and rows of lot sizing, for the whole model and for a part of a plan alike.
 
-The rows are those of docs/mathematics.md, "The model". Lots and stock come in *layers*, which share the setups.
+The rows are those of docs/lookup/mathematics.md, "The model". Lots and stock come in *layers*, which share the setups.
+
+`setups`, `layers[k].lots`, `layers[k].stock` and `overtime` hold the columns of y, x, s and o.
 """
 
 from typing import Any, NamedTuple

@@ -2,7 +2,7 @@
 
 An item's *echelon stock* is what it has made beyond the least that it must have, as such or within its parents. It
 gives the (l, S) inequalities of Barany, Van Roy and Wolsey, which know nothing of capacity. Lift-and-project cuts do.
-See docs/mathematics.md, "The formulations".
+See docs/lookup/mathematics.md, "The formulations".
 """
 
 from collections.abc import Callable, Iterator

@@ -2,7 +2,7 @@
 
 The textbook one has a single layer. The multi-commodity one has a layer for each item's demand in each period, whose
 lots have far smaller limits, and one for all that no demand uses. The strengthened one is the textbook one
-until `cuts.strengthen` has added to it. See docs/mathematics.md, "The formulations".
+until `cuts.strengthen` has added to it. See docs/lookup/mathematics.md, "The formulations".
 """
 
 from typing import Literal

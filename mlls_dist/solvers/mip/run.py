@@ -10,7 +10,7 @@
         search again, with presolve switched, another seed, and looser cuts or other formulations   _check
         the proof stands only if all agree
 
-See docs/mathematics.md, "HiGHS's proofs".
+See docs/lookup/mathematics.md, "HiGHS's proofs".
 """
 
 import math

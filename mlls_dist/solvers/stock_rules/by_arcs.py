@@ -1,6 +1,14 @@
 """A bound that knows that a shared component is held for each parent as long as the longer of their two cycles.
 
-See docs/mathematics.md, "Stock rules". Like the echelon bound, it knows no backlog and leaves capacity out.
+Like the echelon bound, it knows no backlog and leaves capacity out.
+
+The bound by arcs mends a weakness of the echelon bound: there, stock that a component holds for one parent can make
+up for what it lacks for another. In a cycle whose last period is `e`, a component's `X[t]` is at least its level in
+that bound. It is also at least `D[e]` plus, for each parent `p` with quantity `q` and lead time `L`, `q` times any
+mix of `X[p,t+L]` and `N[p,e+L]`. The cost of `X[t]` is shared among these inequalities, and what falls on `X[p]`
+joins the parent's own cost. From the bottom up, each item is then planned by the same recursion, and the shares
+follow their gradient. A negative cost is counted on `U`; where surplus is allowed, holding costs are first lowered
+until there is none.
 """
 
 from typing import NamedTuple

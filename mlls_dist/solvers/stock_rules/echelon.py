@@ -1,6 +1,11 @@
 """A bound that keeps the lot rules: with a price on every closing stock, each item is planned by itself.
 
-See docs/mathematics.md, "Stock rules". It knows no backlog, and leaves capacity out.
+It knows no backlog, and leaves capacity out.
+
+The echelon bound has a price `mu >= 0` on each `F`. The cost less the sum of `mu F` is linear in each item's `X`, so
+Wagner and Whitin's recursion solves each by itself, within `N` and `U`. A lot in `t` that lasts until `u` brings `X`
+to the greater of `N[i,u-1]` and `N[i,t-1]` plus the smallest lot. The prices follow the shortages, with momentum.
+Where surplus is allowed, they are kept so that no lot has a negative price.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""How much of each item every plan has made by each period, at least and at most."""
+"""How much of each item every plan has made by each period, at least and at most.
+
+Going down the bom, and rounding each sum up to the lot rules, gives the least `X` of any plan, `N`. Going up, what
+the components allow before new ones can come gives the most, `U`. Where `N[i,t] > U[i,t-1]`, a setup is forced.
+"""
 
 import numpy as np
 

@@ -1,4 +1,11 @@
-"""An instance without stock rules whose bounds hold for one with them. See docs/mathematics.md, "Stock rules"."""
+"""An instance without stock rules whose bounds hold for one with them.
+
+The guide's instance has a `D` that never falls, so that it is plain demand and initial stock. For an item without
+parents it is `N`. For the others it is the highest such curve below `D`, as if receipts were there from the start.
+What that changes in holding cost is a constant, and so are the forced setups, which cost the guide nothing. With
+backlog, lacking a unit of safety stock costs the backlog cost less the holding cost, and components' safety stock is
+left out.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -328,7 +328,7 @@ def test_a_folder_of_tables_is_one_instance_among_others(tmp_path):
 
 def test_the_manuals_examples_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/tables.md").read_text()
+    page = (ROOT / "docs/lookup/tables.md").read_text()
     for command in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines():
         result = invoke(*command.split()[1:])
     assert result.stdout.startswith("Feasible. Cost 9,245")
