@@ -3,8 +3,9 @@
 import logging
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -47,6 +48,7 @@ def undisturbed() -> Iterator[None]:
             patch.object(utils, "set_sigterm_handler", lambda _: None),
             # This thread would tell of every lost worker on standard output, which is for our results.
             patch.object(worker, "listen_error_messages", lambda *_: None),
+            patch.object(worker, "connect", _away_from_other_copies(worker.connect)),
             warnings.catch_warnings(),
         ):
             warnings.simplefilter("ignore")
@@ -54,3 +56,14 @@ def undisturbed() -> Iterator[None]:
     finally:
         os.dup2(stderr, 2)
         os.close(stderr)
+
+
+def _away_from_other_copies(connect: Callable[..., None]) -> Callable[..., None]:
+    """Ray puts the current folder first on its workers' path. In a clone, they would not run the installed package."""
+    ours, here = Path(__file__).resolve().parents[1], Path("mlls_dist")
+
+    def connect_from_elsewhere(*arguments: Any, **options: Any) -> None:
+        with chdir(ours.parent) if here.is_dir() and here.resolve() != ours else nullcontext():
+            connect(*arguments, **options)
+
+    return connect_from_elsewhere

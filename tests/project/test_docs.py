@@ -38,6 +38,11 @@ def test_the_guides_local_search_and_its_compiled_form_find_the_same_good_plans(
         assert plain.production == compiled.production
 
 
+def test_the_guides_spec_compares_it_with_a_built_in_search(guide, tmp_path):
+    (tmp_path / "mine.toml").write_text(first_block("learn/own-algorithm.md", "toml"))
+    assert len(load_study(tmp_path / "mine.toml").variants) == 3
+
+
 def test_the_guides_pymoo_example_improves_and_repeats(guide):
     first, later, again = (solve("example:weed-9x15", "borrowed:PymooGa", max_work=work) for work in (1, 15, 15))
     assert later.cost < first.cost and later.production == again.production
