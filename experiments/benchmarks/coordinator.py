@@ -7,12 +7,14 @@ really sent through Ray, to and from one actor. The figure is the driver's CPU t
 import pickle
 import tempfile
 import time
+from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from mlls_dist import load_results
 from mlls_dist.distributed.coordinator import Coordinator
+from mlls_dist.distributed.lookout import Actor
 from mlls_dist.distributed.pool import RayPool
 from mlls_dist.distributed.runtime import ray_session
 from mlls_dist.distributed.worker import STEP_SECONDS, BatchReply, StepReply, Worker
@@ -62,7 +64,7 @@ class SimulatedPool(RayPool):
 
     def start(self):
         worker = next(self._numbers)
-        self._actors[worker] = self._actor
+        self._actors[worker] = Actor(self._actor, Future(), None)  # with no whereabouts, it is never taken for frozen
         return worker
 
     def call(self, *arguments):

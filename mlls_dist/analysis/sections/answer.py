@@ -132,7 +132,7 @@ def _noise(evidence: Evidence, rivals: pd.DataFrame) -> str:
     else:
         text = f"The lead may be noise: it is significant over no other configuration ({test}, 5% level)."
     if is_untested.any():
-        text += f" For {is_untested.sum():,} of them, fewer than the {needed} instances differ that a test needs."
+        text += f" For {is_untested.sum():,} of them, too few instances differ for a test, which needs {needed}."
     # Holm's correction guards against claiming a difference. For claiming none, it would err on the wrong side.
     is_level = ~beaten & ~is_untested & (rivals["p"] >= statistics.ALPHA)
     peers = np.array([evidence.ranked[0], *(c for c in rivals.index[is_level] if evidence.is_complete[c])])
