@@ -28,7 +28,7 @@ nav:
   - Look up:
       - lookup/glossary.md
       - lookup/commands.md
-      - lookup/api.md
+      - Python API: lookup/api.md
       - Input:
           - lookup/model.md
           - lookup/tables.md
